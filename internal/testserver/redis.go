@@ -11,26 +11,27 @@ type Server struct {
 	*launch.Process
 	Addr string
 
-	t testing.TB
+	t    testing.TB
+	args []string
 }
 
-// Redis starts an empty redis-server.
-func Redis(t testing.TB) *Server {
+// Redis starts an empty redis-server, with any extra arguments.
+func Redis(t testing.TB, args ...string) *Server {
 	t.Helper()
 	Require(t)
-	return RedisAt(t, FreeAddr(t))
+	return RedisAt(t, FreeAddr(t), args...)
 }
 
 // RedisAt starts an empty redis-server at an address from FreeAddr.
-func RedisAt(t testing.TB, addr string) *Server {
+func RedisAt(t testing.TB, addr string, args ...string) *Server {
 	t.Helper()
 	Require(t)
-	s := &Server{Addr: addr, t: t}
+	s := &Server{Addr: addr, t: t, args: args}
 	s.start()
 	return s
 }
 
-// Restart kills the server if it runs, and starts an empty one at the same address.
+// Restart kills the server if it runs, and starts an empty one with the same address and arguments.
 func (s *Server) Restart() {
 	s.t.Helper()
 	s.Kill()
@@ -39,7 +40,7 @@ func (s *Server) Restart() {
 
 func (s *Server) start() {
 	s.t.Helper()
-	p, err := launch.Redis(s.Addr)
+	p, err := launch.Redis(s.Addr, s.args...)
 	if err != nil {
 		s.t.Fatalf("starting redis-server (make test installs it): %v", err)
 	}

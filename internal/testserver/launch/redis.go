@@ -10,14 +10,15 @@ import (
 const probeTimeout = 2 * time.Second
 
 // Redis starts an empty redis-server without persistence, and waits for it.
-func Redis(addr string) (*Process, error) {
+// The arguments come last, so they override the defaults.
+func Redis(addr string, args ...string) (*Process, error) {
 	host, port, err := net.SplitHostPort(addr)
 	if err != nil {
 		return nil, err
 	}
 	// Even with saving off, Redis loads a dump that it finds under its name.
-	return Server(addr, "redis-server", "--bind", host, "--port", port,
-		"--save", "", "--appendonly", "no", "--dir", os.TempDir(), "--dbfilename", rand.Text())
+	return Server(addr, "redis-server", append([]string{"--bind", host, "--port", port,
+		"--save", "", "--appendonly", "no", "--dir", os.TempDir(), "--dbfilename", rand.Text()}, args...)...)
 }
 
 // Server starts a program and waits until it accepts connections at addr.
