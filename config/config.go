@@ -2,7 +2,11 @@
 // validation.
 package config
 
-import "time"
+import (
+	"time"
+
+	"github.com/portside-db/portside/internal/slot"
+)
 
 const tokenRanges = 256
 
@@ -25,9 +29,13 @@ const (
 type Config struct {
 	Mode Mode
 	// Stores are the store URLs. For standalone Redis each is one shard, and
-	// their order decides where keys live. For CQL they are contact points of
-	// one cluster, and may hold a password.
+	// their order decides where keys live. Otherwise they are nodes of one
+	// cluster. They may hold passwords; see Endpoints.
 	Stores []string
+	// StoreAuth is for the stores whose URL has no credentials.
+	StoreAuth Credentials
+	// Ketama is nil when keys are placed by hash slot.
+	Ketama *Ketama
 	// Sidecars is the roster of owners. When it is empty, this sidecar owns
 	// everything.
 	Sidecars []Sidecar
@@ -39,6 +47,9 @@ type Config struct {
 	Listen string
 	// Admin is the address of /healthz, /readyz and /metrics; empty for none.
 	Admin string
+	// Auth is what Redis clients must give.
+	Auth Credentials
+	TLS  TLS
 
 	// Tables limits guarding to these CQL tables, each keyspace.table or
 	// keyspace.*. When it is empty, all tables are guarded.
@@ -56,15 +67,30 @@ type Config struct {
 }
 
 // CQL reports whether the store is ScyllaDB or Cassandra.
-func (c Config) CQL() bool { return len(c.Stores) > 0 && isCQL(c.Stores[0]) }
+func (c Config) CQL() bool { return c.storeKind() == cqlCluster }
 
-// Shards counts what sidecars can own: the Redis stores, or for CQL equal
-// ranges of the token ring, from the lowest token up.
-func (c Config) Shards() int {
-	if c.CQL() {
-		return tokenRanges
+// RedisCluster reports whether the stores are seed nodes of a Redis Cluster.
+func (c Config) RedisCluster() bool { return c.storeKind() == redisCluster }
+
+func (c Config) storeKind() storeKind {
+	if len(c.Stores) == 0 {
+		return standalone
 	}
-	return len(c.Stores)
+	first, _ := schemeOf(c.Stores[0])
+	return first.kind
+}
+
+// Shards counts what sidecars can own: standalone Redis stores, the slots of a
+// Redis Cluster, or for CQL equal ranges of the token ring, from the lowest token up.
+func (c Config) Shards() int {
+	switch c.storeKind() {
+	case cqlCluster:
+		return tokenRanges
+	case redisCluster:
+		return slot.Count
+	default:
+		return len(c.Stores)
+	}
 }
 
 // Sidecar is one owner in the roster.
@@ -103,6 +129,7 @@ type Log struct {
 func Default() Config {
 	return Config{
 		Mode:         ModePort,
+		Auth:         Credentials{User: defaultUser},
 		Window:       Window{MaxAge: 5 * time.Second, MaxBytes: 32 << 20, MaxImageBytes: 256 << 10},
 		Clock:        Clock{MaxAhead: time.Minute},
 		Log:          Log{Level: "info", Format: "text"},

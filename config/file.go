@@ -10,9 +10,15 @@ import (
 	"strings"
 
 	"go.yaml.in/yaml/v3"
+
+	"github.com/portside-db/portside/internal/slot"
 )
 
-const maxListLength = 1024
+const (
+	maxListLength = 1024
+	// maxOwned stops the expansion of ranges well past what any valid roster lists.
+	maxOwned = 2 * slot.Count
+)
 
 // file reads YAML nodes, not a struct, because only nodes keep their lines.
 type file struct {
@@ -64,6 +70,9 @@ func syntaxError(path, text string, err error) error {
 		}
 	}
 	match := yamlMessage.FindStringSubmatch(err.Error())
+	if strings.HasPrefix(match[2], "unknown anchor") { // the parser would quote it, and it may be a password
+		match[2] = "an alias of an unknown anchor; put a value that starts with * in quotes"
+	}
 	if match[1] != "" {
 		path += ":" + match[1]
 	}
@@ -125,7 +134,8 @@ func (f file) sidecar(path string, node *yaml.Node) {
 				return
 			}
 			// Resolve names a problem by its place in Owns, which a range shifts.
-			for offset := 0; offset <= last-first && len(s.Owns) <= maxListLength; offset++ {
+			for offset := 0; offset <= last-first && f.owned < maxOwned; offset++ {
+				f.owned++
 				f.origins[index(path+".owns", len(s.Owns))] = f.place(item)
 				s.Owns = append(s.Owns, first+offset)
 			}
@@ -156,10 +166,16 @@ func (f file) mapping(node *yaml.Node, path string, known []string, visit func(k
 		switch {
 		case len(f.found) > maxProblems:
 			return
+		case !slices.Contains(known, name) && slices.Contains(known, "password"):
+			// A missing space or an unquoted comma makes a key of a password.
+			f.at(f.place(pair[0]), "unknown key under %q; %s", path, hint(name, known))
 		case !slices.Contains(known, name):
 			f.at(f.place(pair[0]), "unknown key %s; %s", quote(key), keyHint(name, known))
 		case lines[name] > 0:
 			f.at(f.place(pair[0]), "%s: already set on line %d", key, lines[name])
+		case name == "password" && (isNull(value) || value.Style&yaml.TaggedStyle != 0 || value.Kind == yaml.ScalarNode && value.Value == ""):
+			// YAML swallows a password that starts with #, & or !, which must not turn authentication off.
+			f.at(f.place(pair[0]), "%s: has no plain value; put the password in quotes, or remove the key", key)
 		case !isNull(value):
 			lines[name], f.origins[key] = pair[0].Line, f.place(pair[0])
 			visit(key, value)
@@ -173,7 +189,8 @@ func keyHint(name string, known []string) string {
 		return hint(name, known)
 	}
 	for _, s := range settings {
-		section, leaf, nested := strings.Cut(s.key, ".")
+		dot := strings.LastIndex(s.key, ".")
+		section, leaf, nested := s.key[:max(dot, 0)], s.key[dot+1:], dot >= 0
 		if _, ok := nearest(name, []string{s.key, leaf}); ok && nested {
 			return fmt.Sprintf("did you mean %q under %q?", leaf, section)
 		} else if ok {

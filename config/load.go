@@ -61,12 +61,14 @@ func flagText(flags *pflag.FlagSet, name string) string {
 
 type loader struct {
 	problems
-	config     Config
+	config     draft
 	overridden map[string]bool
+	// owned counts the shards listed in the roster so far.
+	owned int
 }
 
 func newLoader() *loader {
-	return &loader{problems{origins: map[string]string{}}, Default(), map[string]bool{}}
+	return &loader{problems: problems{origins: map[string]string{}}, config: draft{Config: Default()}, overridden: map[string]bool{}}
 }
 
 // variables picks out the environment variables that are settings. Of the other
@@ -105,6 +107,9 @@ func (l *loader) set(s setting, text string) {
 }
 
 func (l *loader) finish() (Config, error) {
+	l.choosePlacement()
+	l.readPassword("auth", l.config.passwordFile, &l.config.Auth.Password)
+	l.readPassword("store_auth", l.config.storePasswordFile, &l.config.StoreAuth.Password)
 	if err := l.err(); err != nil {
 		return Config{}, err
 	}
@@ -118,5 +123,5 @@ func (l *loader) finish() (Config, error) {
 			l.config.Admin = ""
 		}
 	}
-	return l.resolve(l.config)
+	return l.resolve(l.config.Config)
 }

@@ -93,6 +93,7 @@ sidecars: [{name: a, peer: "p:3", owns: [0]}]
 `}.mustLoad(t)
 	equal(t, got, Config{
 		Mode: ModeSimple, Stores: []string{"redis://s:1"}, Name: "a", Listen: "127.0.0.1:1", Admin: "0.0.0.0:2",
+		Auth:    Credentials{User: "default"},
 		Timeout: time.Second, DrainTimeout: 2 * time.Second,
 		Window:   Window{MaxAge: 3 * time.Second, MaxBytes: 3 << 19, MaxImageBytes: 2000},
 		Clock:    Clock{MaxAhead: 4 * time.Minute, Offset: -200 * time.Millisecond},

@@ -48,7 +48,6 @@ func TestErrorsNameThePlaceAndTheFix(t *testing.T) {
 
 		{input{file: "stores:\n- redis://x\n- redis://X:6379"}, "p.yaml:3: stores[1]: the same server as stores[0]"},
 		{input{file: twoStores, flags: "--store x:1"}, "--store: stores[0]: expected redis://host:port"},
-		{input{flags: "--store rediss://x"}, "--store: stores[0]: TLS"},
 		{input{flags: "--store http://x"}, "--store: stores[0]: this kind of store is not supported"},
 		{input{flags: "--store redis://x/1"}, "--store: stores[0]: only database 0"},
 		{input{flags: "--store redis://x?db=1"}, "--store: stores[0]: options in the URL"},
@@ -86,7 +85,7 @@ func TestProblemsAreListedUpToALimit(t *testing.T) {
 
 func TestErrorsNeverShowAPassword(t *testing.T) {
 	for _, in := range []input{
-		{flags: "--store redis://user:hunter2@x:1"},
+		{flags: "--store redis://user:hunter2@x:0"},
 		{flags: "--store redis://:hunter2,hunter2,%zz@x:1"},
 		{flags: "--store redis://x:1?password=hunter2"},
 		{flags: "--store redis://x --listen redis://:hunter2@x:1 --mode redis://:hunter2@x:1"},

@@ -37,6 +37,9 @@ func (p *problems) resolve(c Config) (Config, error) {
 		p.with("clock.offset", "is %v; it must be within 24h", c.Clock.Offset)
 	}
 	p.resolveStores(c.Stores)
+	p.resolvePlacement(&c)
+	p.resolveAuth(&c)
+	p.checkTLS(c)
 	p.checkTables(c)
 	p.resolveRoster(c)
 	p.resolveSelf(&c)
@@ -119,7 +122,7 @@ func (p *problems) resolveSelf(c *Config) {
 		return
 	}
 	p.distinctAddrs("", Sidecar{Listen: c.Listen, Peer: entry.Peer, Admin: c.Admin})
-	if i := slices.IndexFunc(c.Stores, func(store string) bool { return storeAddr(store) == c.Listen }); i >= 0 {
+	if i := slices.IndexFunc(c.Endpoints(), func(e Endpoint) bool { return e.Addr == c.Listen }); i >= 0 {
 		p.with(index("stores", i), "%s is this sidecar's own address; set another with --listen", c.Listen)
 	}
 }

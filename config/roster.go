@@ -58,14 +58,13 @@ func (p *problems) distinctAddrs(path string, s Sidecar) {
 }
 
 func (p *problems) resolveOwners(c Config) {
-	roster, shards, kind := c.Sidecars, c.Shards(), "stores"
-	if c.CQL() {
-		kind = "token ranges"
-	}
+	roster, shards := c.Sidecars, c.Shards()
+	kind := map[storeKind]string{standalone: "stores", redisCluster: "slots", cqlCluster: "token ranges"}[c.storeKind()]
 	if !slices.ContainsFunc(roster, func(s Sidecar) bool { return s.Owns != nil }) {
+		contiguous := c.storeKind() != standalone
 		for shard := range shards {
 			s := &roster[shard%len(roster)]
-			if c.CQL() {
+			if contiguous {
 				s = &roster[shard*len(roster)/shards]
 			}
 			s.Owns = append(s.Owns, shard)

@@ -18,40 +18,66 @@ const (
 // has one, its flag. The roster is not a setting: only the file can give it.
 type setting struct {
 	key   string
-	field func(*Config) any
+	field func(*draft) any
 	flag  string
 	usage string
 }
 
+// A draft is a Config, and the settings that loading turns into parts of it.
+type draft struct {
+	Config
+	placement                       string
+	ketama                          Ketama
+	passwordFile, storePasswordFile string
+}
+
 var settings = []setting{
-	{"mode", func(c *Config) any { return &c.Mode }, "mode", "`mode`: port (default), eiger, eiger-ps, or simple for no guarantee"},
-	{"stores", func(c *Config) any { return &c.Stores }, "store", "store `URLs`: Redis shards in order, as redis://host:port,…, or contact points, as scylla://[user:password@]host:port,…"},
-	{"name", func(c *Config) any { return &c.Name }, "name", "this sidecar's `name` in the roster; without one it owns nothing"},
-	{"listen", func(c *Config) any { return &c.Listen }, "listen", "`address` for applications (default " + defaultListen + ", or " + defaultCQLListen + " for CQL)"},
-	{"admin", func(c *Config) any { return &c.Admin }, "admin", "`address` of /healthz, /readyz and /metrics (default none)"},
-	{"tables", func(c *Config) any { return &c.Tables }, "tables", "CQL `tables` to guard, as keyspace.table,keyspace.* (default all)"},
-	{"unguarded", func(c *Config) any { return (*rejection)(&c.RejectUnguarded) }, "unguarded", "`action` on requests outside the guarantee: count (default) or reject"},
-	{key: "timeout", field: func(c *Config) any { return &c.Timeout }},
-	{key: "drain_timeout", field: func(c *Config) any { return &c.DrainTimeout }},
-	{key: "window.max_age", field: func(c *Config) any { return &c.Window.MaxAge }},
-	{key: "window.max_bytes", field: func(c *Config) any { return &c.Window.MaxBytes }},
-	{key: "window.max_image_bytes", field: func(c *Config) any { return &c.Window.MaxImageBytes }},
-	{key: "clock.max_ahead", field: func(c *Config) any { return &c.Clock.MaxAhead }},
-	{"clock.offset", func(c *Config) any { return &c.Clock.Offset }, "clock-offset", "`duration` added to wall time, to rehearse clock skew"},
-	{"log.level", func(c *Config) any { return &c.Log.Level }, "log-level", "`level`: debug, info (default), warn or error"},
-	{"log.format", func(c *Config) any { return &c.Log.Format }, "log-format", "`format`: text (default) or json"},
+	{"mode", func(c *draft) any { return &c.Mode }, "mode", "`mode`: port (default), eiger, eiger-ps, or simple for no guarantee"},
+	{"stores", func(c *draft) any { return &c.Stores }, "store", "store `URLs`: Redis shards in order, as redis://host:port,…, or nodes of one cluster, as redis-cluster://host:port,… or scylla://host:port,…"},
+	{"placement", func(c *draft) any { return &c.placement }, "placement", "`method` of placing keys on Redis shards: slots (default), or ketama as twemproxy does"},
+	{"ketama.hash", func(c *draft) any { return &c.ketama.Hash }, "ketama-hash", "twemproxy's hash `function` (default fnv1a_64)"},
+	{"ketama.hash_tag", func(c *draft) any { return (*verbatim)(&c.ketama.HashTag) }, "ketama-hash-tag", "twemproxy's hash tag, two `characters` such as {} (default none)"},
+	{key: "store_auth.user", field: func(c *draft) any { return &c.StoreAuth.User }},
+	{key: "store_auth.password", field: func(c *draft) any { return (*verbatim)(&c.StoreAuth.Password) }},
+	{"store_auth.password_file", func(c *draft) any { return &c.storePasswordFile }, "store-auth-password-file", "`file` with the password for stores whose URL has none"},
+	{key: "auth.user", field: func(c *draft) any { return &c.Auth.User }},
+	{key: "auth.password", field: func(c *draft) any { return (*verbatim)(&c.Auth.Password) }},
+	{"auth.password_file", func(c *draft) any { return &c.passwordFile }, "auth-password-file", "`file` with the password that Redis clients must give (default none)"},
+	{key: "tls.store.ca_file", field: func(c *draft) any { return &c.TLS.Store.CAFile }},
+	{key: "tls.store.cert_file", field: func(c *draft) any { return &c.TLS.Store.CertFile }},
+	{key: "tls.store.key_file", field: func(c *draft) any { return &c.TLS.Store.KeyFile }},
+	{key: "tls.store.server_name", field: func(c *draft) any { return &c.TLS.Store.ServerName }},
+	{"name", func(c *draft) any { return &c.Name }, "name", "this sidecar's `name` in the roster; without one it owns nothing"},
+	{"listen", func(c *draft) any { return &c.Listen }, "listen", "`address` for applications (default " + defaultListen + ", or " + defaultCQLListen + " for CQL)"},
+	{"admin", func(c *draft) any { return &c.Admin }, "admin", "`address` of /healthz, /readyz and /metrics (default none)"},
+	{"tables", func(c *draft) any { return &c.Tables }, "tables", "CQL `tables` to guard, as keyspace.table,keyspace.* (default all)"},
+	{"unguarded", func(c *draft) any { return (*rejection)(&c.RejectUnguarded) }, "unguarded", "`action` on requests outside the guarantee: count (default) or reject"},
+	{key: "timeout", field: func(c *draft) any { return &c.Timeout }},
+	{key: "drain_timeout", field: func(c *draft) any { return &c.DrainTimeout }},
+	{key: "window.max_age", field: func(c *draft) any { return &c.Window.MaxAge }},
+	{key: "window.max_bytes", field: func(c *draft) any { return &c.Window.MaxBytes }},
+	{key: "window.max_image_bytes", field: func(c *draft) any { return &c.Window.MaxImageBytes }},
+	{key: "clock.max_ahead", field: func(c *draft) any { return &c.Clock.MaxAhead }},
+	{"clock.offset", func(c *draft) any { return &c.Clock.Offset }, "clock-offset", "`duration` added to wall time, to rehearse clock skew"},
+	{"log.level", func(c *draft) any { return &c.Log.Level }, "log-level", "`level`: debug, info (default), warn or error"},
+	{"log.format", func(c *draft) any { return &c.Log.Format }, "log-format", "`format`: text (default) or json"},
 }
 
 // A rejection is written as count or reject.
 type rejection bool
 
+// A verbatim value keeps the spaces around it.
+type verbatim string
+
 func (s setting) variable() string {
 	return envPrefix + strings.ToUpper(strings.ReplaceAll(s.key, ".", "_"))
 }
 
-func (s setting) set(c *Config, text string) (err error) {
-	text = strings.TrimSpace(text)
+func (s setting) set(c *draft, raw string) (err error) {
+	text := strings.TrimSpace(raw)
 	switch field := s.field(c).(type) {
+	case *verbatim:
+		*field = verbatim(raw)
 	case *string:
 		*field = text
 	case *Mode:

@@ -7,11 +7,13 @@ import (
 	"io"
 	"net/url"
 	"os"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/portside-db/portside/config"
+	"github.com/portside-db/portside/internal/certs"
 )
 
 func configCommand() *cobra.Command {
@@ -31,9 +33,13 @@ func configCommand() *cobra.Command {
 				}
 			}
 			cfg, err := config.Load(cmd.Flags(), os.Environ())
-			if err == nil {
-				_, err = io.WriteString(cmd.OutOrStdout(), summary(cfg))
+			if err != nil {
+				return err
 			}
+			if _, err := certs.Client(certs.Files(cfg.TLS.Store), nil); err != nil {
+				return fmt.Errorf("tls.store: %w", err)
+			}
+			_, err = io.WriteString(cmd.OutOrStdout(), summary(cfg))
 			return err
 		},
 	}
@@ -57,31 +63,65 @@ func summary(cfg config.Config) string {
 	}
 	var b strings.Builder
 	fmt.Fprintf(&b, "The configuration is valid. Mode %s, listen %s, admin %s.\n", cfg.Mode, cfg.Listen, cmp.Or(cfg.Admin, "none"))
-	if cfg.CQL() {
-		summarizeRing(&b, cfg, owners)
-	} else {
-		for shard, store := range cfg.Stores {
+	stores := redactedStores(cfg)
+	switch {
+	case cfg.CQL():
+		for _, store := range stores {
+			fmt.Fprintf(&b, "Contact point %s.\n", store)
+		}
+		fmt.Fprintf(&b, "Guarded tables: %s.\n", cmp.Or(strings.Join(cfg.Tables, ", "), "all"))
+		summarizeRanges(&b, "Token ranges", owners)
+	case cfg.RedisCluster():
+		for _, store := range stores {
+			fmt.Fprintf(&b, "Seed node %s.\n", store)
+		}
+		summarizeRanges(&b, "Slots", owners)
+	default:
+		for shard, store := range stores {
 			fmt.Fprintf(&b, "Shard %d, %s, is owned by %s.\n", shard, store, cmp.Or(owners[shard], "this sidecar"))
 		}
 	}
+	if k := cfg.Ketama; k != nil {
+		fmt.Fprintf(&b, "Keys are placed by ketama, with hash %s and hash tag %s.\n", k.Hash, cmp.Or(k.HashTag, "none"))
+	}
+	summarizeSecurity(&b, cfg)
 	if len(cfg.Sidecars) > 0 && cfg.Name == "" {
 		b.WriteString("Without --name, this sidecar is a front that owns nothing.\n")
 	}
 	return b.String()
 }
 
-func summarizeRing(b *strings.Builder, cfg config.Config, owners []string) {
-	for _, store := range cfg.Stores {
-		if u, err := url.Parse(store); err == nil {
-			fmt.Fprintf(b, "Contact point %s.\n", u.Redacted())
+// redactedStores shows the user that each store will see, wherever it was given.
+func redactedStores(cfg config.Config) []string {
+	stores := make([]string, len(cfg.Stores))
+	for i, e := range cfg.Endpoints() {
+		if u, err := url.Parse(cfg.Stores[i]); err == nil {
+			if e.Password != "" {
+				u.User = url.UserPassword(e.User, e.Password)
+			}
+			stores[i] = u.Redacted()
 		}
 	}
-	fmt.Fprintf(b, "Guarded tables: %s.\n", cmp.Or(strings.Join(cfg.Tables, ", "), "all"))
+	return stores
+}
+
+func summarizeRanges(b *strings.Builder, kind string, owners []string) {
 	first := 0
 	for last, owner := range owners {
 		if last+1 == len(owners) || owners[last+1] != owner {
-			fmt.Fprintf(b, "Token ranges %d-%d are owned by %s.\n", first, last, cmp.Or(owner, "this sidecar"))
+			fmt.Fprintf(b, "%s %d-%d are owned by %s.\n", kind, first, last, cmp.Or(owner, "this sidecar"))
 			first = last + 1
 		}
+	}
+}
+
+func summarizeSecurity(b *strings.Builder, cfg config.Config) {
+	if slices.ContainsFunc(cfg.Endpoints(), func(e config.Endpoint) bool { return e.TLS }) {
+		files := cfg.TLS.Store
+		fmt.Fprintf(b, "TLS to the store trusts %s and expects %s; client certificate %s.\n",
+			cmp.Or(files.CAFile, "the system's roots"), cmp.Or(files.ServerName, "each store's host"), cmp.Or(files.CertFile, "none"))
+	}
+	if cfg.Auth.Password != "" {
+		fmt.Fprintf(b, "Clients must authenticate as %s.\n", cfg.Auth.User)
 	}
 }
