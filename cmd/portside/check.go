@@ -1,9 +1,11 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net/url"
+	"os"
 	"strings"
 	"time"
 
@@ -12,6 +14,8 @@ import (
 	"github.com/portside-db/portside/config"
 	"github.com/portside-db/portside/loadtest/check"
 )
+
+const passwordVariable = "PORTSIDE_CHECK_PASSWORD"
 
 func checkCommand() *cobra.Command {
 	var (
@@ -33,9 +37,17 @@ The bank workload makes transfers between accounts. Every audit must find the
 same total, and in the end each transfer must be applied wholly and once, or,
 unless it was acknowledged, not at all.
 
+On Redis, --type picks the data type of both workloads. Hashes and lists are read
+and written across keys in MULTI blocks, and a few of the lists grow too long for
+a before-image.
+
+A Redis password goes in --addr or, to keep it out of the process list, in
+` + passwordVariable + `.
+
 Exits with 0 if there is no anomaly, 1 if there is one, and 2 without a verdict.`,
 		Example: `  portside check --addr 127.0.0.1:6381,127.0.0.1:6382 --pooled
   portside check --addr 127.0.0.1:6381,127.0.0.1:6382 --level causal
+  portside check --addr redis://user:password@127.0.0.1:6381,127.0.0.1:6382 --type hash
   portside check --addr 127.0.0.1:7001,127.0.0.1:7002 --bare   # the shards themselves
   portside check --addr scylla://user:password@127.0.0.1:9043,127.0.0.1:9044
   portside check --addr scylla://127.0.0.1:9042 --bare         # the store itself`,
@@ -60,10 +72,11 @@ Exits with 0 if there is no anomaly, 1 if there is one, and 2 without a verdict.
 		},
 	}
 	flags := cmd.Flags()
-	flags.StringArrayVar(&addrs, "addr", nil, "`addresses` of the sidecars, as host:port,… or for CQL scylla://[user:password@]host:port,…")
+	flags.StringArrayVar(&addrs, "addr", nil, "`addresses` of the sidecars, as host:port,…, redis://[user:password@]host:port,… or for CQL scylla://[user:password@]host:port,…")
 	flags.BoolVar(&options.Bare, "bare", false, "the addresses are the store itself: route requests as its own clients do")
 	flags.StringVar((*string)(&options.Level), "level", string(check.Serial), "the `guarantee` to check: serial or causal")
 	flags.StringVar((*string)(&options.Workload), "workload", string(check.Both), "`which` to run: history, bank or both")
+	flags.StringVar((*string)(&options.Type), "type", string(check.String), "the Redis data `type` of the keys: string, hash, list or mixed")
 	flags.DurationVar(&options.Patience, "patience", 30*time.Second, "how long to keep trying for convergence, the final audit and the clean-up")
 	flags.DurationVar(&options.Duration, "duration", 5*time.Second, "how long to run each workload")
 	flags.IntVar(&options.MaxOps, "max-ops", 200_000, "stop each workload after this many requests")
@@ -86,14 +99,7 @@ func aim(options *check.Options, lists []string, cql check.CQLOptions) error {
 	}
 	addrs := strings.Split(strings.Join(lists, ","), ",")
 	if !(config.Config{Stores: addrs}).CQL() {
-		for _, text := range addrs {
-			addr, err := config.ParseAddr(strings.TrimPrefix(strings.TrimSpace(text), "redis://"))
-			if err != nil {
-				return fmt.Errorf("--addr: %w", err)
-			}
-			options.Addrs = append(options.Addrs, addr)
-		}
-		return nil
+		return aimAtRedis(options, addrs)
 	}
 	stores, err := config.ParseStores(addrs)
 	if err != nil {
@@ -108,5 +114,38 @@ func aim(options *check.Options, lists []string, cql check.CQLOptions) error {
 		cql.Password, _ = u.User.Password()
 	}
 	options.CQL = &cql
+	return nil
+}
+
+func aimAtRedis(options *check.Options, addrs []string) error {
+	// A comma in a password leaves pieces of it in any address, so none is quoted then.
+	secret := strings.Contains(strings.Join(addrs, ","), "@")
+	malformed := errors.New("--addr: expected redis://[user:password@]host:port,…, with punctuation in the user and password percent-encoded")
+	var login *url.Userinfo
+	for _, text := range addrs {
+		text = strings.TrimSpace(text)
+		if strings.Contains(text, "@") {
+			u, err := url.Parse(text)
+			if err != nil || u.Scheme != "redis" || u.User == nil || u.Path+u.RawQuery+u.Fragment != "" {
+				return malformed
+			}
+			if login != nil && login.String() != u.User.String() {
+				return errors.New("--addr: the addresses differ in user or password; give them once")
+			}
+			login, text = u.User, u.Host
+		}
+		addr, err := config.ParseAddr(strings.TrimPrefix(text, "redis://"))
+		if err != nil && secret {
+			return malformed
+		} else if err != nil {
+			return fmt.Errorf("--addr: %w", err)
+		}
+		options.Addrs = append(options.Addrs, addr)
+	}
+	password, _ := login.Password()
+	options.User, options.Password = login.Username(), cmp.Or(password, os.Getenv(passwordVariable))
+	if options.User != "" && options.Password == "" {
+		return errors.New("--addr names a user but no password; write redis://user:password@host:port, or set " + passwordVariable)
+	}
 	return nil
 }

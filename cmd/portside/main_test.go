@@ -57,7 +57,7 @@ func TestMistakesAreExplained(t *testing.T) {
 		"config check a --config b":                  "give the file once",
 		"check":                                      "--addr is required",
 		"check --addr 6380":                          `--addr: "6380" is not host:port`,
-		"check --addr redis://:hunter2@x":            "not a URL",
+		"check --addr redis://:hunter2@x":            "expected redis://",
 		"check --addr scylla://u:hunter2@x/ks":       "--addr[0]: a keyspace",
 		"check --addr :1 --level strict":             "must be serial or causal",
 		"check --addr :1 --workload shop":            "must be history, bank or both",

@@ -267,6 +267,7 @@ func TestBadOptionsAreNamed(t *testing.T) {
 		"clients is -1":    {Addrs: addrs, Clients: -1},
 		`level is "x"`:     {Addrs: addrs, Level: "x"},
 		`workload is "x"`:  {Addrs: addrs, Workload: "x"},
+		`type is "x"`:      {Addrs: addrs, Type: "x"},
 		"patience is -1s":  {Addrs: addrs, Patience: -time.Second},
 		"keys is 1":        {Addrs: addrs, Keys: 1},
 		"pipeline is 5000": {Addrs: addrs, Pipeline: 5000},

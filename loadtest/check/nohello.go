@@ -25,7 +25,7 @@ func dialNoHello(ctx context.Context, network, addr string) (net.Conn, error) {
 func (c *noHelloConn) Write(p []byte) (int, error) {
 	first := !c.greeted
 	c.greeted = true
-	if first && bytes.EqualFold(p, []byte("*2\r\n$5\r\nHELLO\r\n$1\r\n3\r\n")) {
+	if first && bytes.Contains(bytes.ToUpper(p), []byte("\r\n$5\r\nHELLO\r\n")) {
 		c.refusal = []byte("-ERR unknown command 'HELLO'\r\n")
 		return len(p), nil
 	}

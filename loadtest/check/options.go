@@ -34,6 +34,20 @@ const (
 	Both Workload = "both"
 )
 
+// Type is the Redis data type of a run's keys.
+type Type string
+
+const (
+	// String sends GET, SET, MGET, MSET and INCRBY.
+	String Type = "string"
+	// Hash sends HGET, HGETALL, HSET and HINCRBY, in blocks where they span keys.
+	Hash Type = "hash"
+	// List sends LRANGE, RPUSH and LTRIM, in blocks where they span keys.
+	List Type = "list"
+	// Mixed gives each of those types a third of the keys.
+	Mixed Type = "mixed"
+)
+
 // Options describes a run. Only Addrs is required.
 type Options struct {
 	// Addrs are the sidecars or proxies under test. Each is one process.
@@ -44,6 +58,9 @@ type Options struct {
 	// Level defaults to Serial, and Workload to Both.
 	Level    Level
 	Workload Workload
+	// Type defaults to String. It, User and Password apply to Redis.
+	Type           Type
+	User, Password string
 	// Patience (default 30 s) bounds each wait after the writes stop: for the
 	// addresses to converge, for the final audit, and for the keys to be removed.
 	Patience time.Duration
@@ -111,6 +128,7 @@ const (
 func (o Options) withDefaults() (Options, error) {
 	o.Level = cmp.Or(o.Level, Serial)
 	o.Workload = cmp.Or(o.Workload, Both)
+	o.Type = cmp.Or(o.Type, String)
 	o.Patience = cmp.Or(o.Patience, 30*time.Second)
 	o.Duration = cmp.Or(o.Duration, 5*time.Second)
 	o.MaxOps = cmp.Or(o.MaxOps, 200_000)
@@ -127,6 +145,10 @@ func (o Options) withDefaults() (Options, error) {
 		return o, fmt.Errorf("level is %q; it must be serial or causal", o.Level)
 	case o.Workload != History && o.Workload != Bank && o.Workload != Both:
 		return o, fmt.Errorf("workload is %q; it must be history, bank or both", o.Workload)
+	case !slices.Contains([]Type{String, Hash, List, Mixed}, o.Type):
+		return o, fmt.Errorf("type is %q; it must be string, hash, list or mixed", o.Type)
+	case o.CQL != nil && o.Type != String:
+		return o, fmt.Errorf("type %s needs Redis", o.Type)
 	case o.Patience < 0:
 		return o, fmt.Errorf("patience is %v; it must be positive", o.Patience)
 	case o.Duration < 0:

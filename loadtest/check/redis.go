@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"strings"
 	"sync/atomic"
 
 	"github.com/redis/go-redis/v9"
@@ -16,22 +17,28 @@ import (
 )
 
 func redisEndpoints(o Options, prefix string) []endpoint {
-	if o.Bare {
-		shardOf := func(key string) int { return slot.Shard([]byte(prefix+key), len(o.Addrs)) }
-		shards := redisEndpoints(Options{Addrs: o.Addrs}, prefix)
-		return []endpoint{shardedEndpoint(shards, shardOf, redisCommand)}
-	}
+	shapeOf := shapes(o.Type)
 	endpoints := make([]endpoint, len(o.Addrs))
 	for i, addr := range o.Addrs {
-		server := &redisServer{addr: addr, prefix: prefix}
+		server := &redisServer{addr: addr, prefix: prefix, user: o.User, password: o.Password, onlyStrings: o.Type == String, shapeOf: shapeOf}
 		endpoints[i] = endpoint{name: addr, open: server.open, remove: server.remove}
 	}
-	return endpoints
+	if !o.Bare {
+		return endpoints
+	}
+	shardOf, command := func(key string) int { return slot.Shard([]byte(prefix+key), len(o.Addrs)) }, redisCommand
+	if o.Type != String {
+		command = blockName
+	}
+	return []endpoint{shardedEndpoint(endpoints, shardOf, command)}
 }
 
 type redisServer struct {
-	addr, prefix string
-	noHello      atomic.Bool // it hangs up on HELLO
+	addr, prefix   string
+	user, password string
+	onlyStrings    bool // so MGET and MSET can take the place of blocks
+	shapeOf        func(name string) shape
+	noHello        atomic.Bool // it hangs up on HELLO
 }
 
 type redisClient struct {
@@ -42,6 +49,8 @@ type redisClient struct {
 func (s *redisServer) client(connections int, noHello bool) *redisClient {
 	options := &redis.Options{
 		Addr:                     s.addr,
+		Username:                 s.user,
+		Password:                 s.password,
 		PoolSize:                 connections,
 		PipelinePoolSize:         -1, // pipelines use the same connections as all else
 		MaxRetries:               -1, // a resent write could be applied twice
@@ -70,6 +79,9 @@ func (s *redisServer) open(ctx context.Context, connections int) (client, error)
 	}
 	if err != nil {
 		c.close()
+		if s.password != "" && strings.Contains(err.Error(), "unknown command") {
+			err = errors.New("it does not know AUTH") // its own words would quote the password
+		}
 		return nil, fmt.Errorf("cannot reach %s: %w", s.addr, err)
 	}
 	return c, nil
@@ -117,10 +129,31 @@ func (c *redisClient) queue(ctx context.Context, pipe redis.Pipeliner, op *histo
 	case checkAndSet:
 		return c.queueCheckAndSet(ctx, pipe, op)
 	}
+	if !c.onlyStrings {
+		return c.queueTyped(ctx, pipe, op)
+	}
 	op.Command = redisCommand(op)
 	cmd := pipe.Do(ctx, c.arguments(op)...)
 	return func() (history.Outcome, error) {
 		err := takeReply(op, cmd)
+		return redisOutcome(err), err
+	}
+}
+
+// queueTyped sends op as one command if it can, and otherwise as a block.
+func (c *redisClient) queueTyped(ctx context.Context, pipe redis.Pipeliner, op *history.Op) collector {
+	commands := slices.Concat(c.reads(op), c.writes(op))
+	if len(commands) > 1 {
+		op.Command = blockName(op)
+		return c.queueMulti(ctx, pipe, op)
+	}
+	cmd := pipe.Do(ctx, commands[0]...)
+	op.Command = strings.ToUpper(cmd.Name())
+	return func() (history.Outcome, error) {
+		reply, err := replyOf(cmd)
+		if err == nil && len(op.Reads) > 0 {
+			err = takeValues(op, []any{reply}, c.shapeOf)
+		}
 		return redisOutcome(err), err
 	}
 }
@@ -140,13 +173,23 @@ func (c *redisClient) arguments(op *history.Op) []any {
 	return args
 }
 
-func takeReply(op *history.Op, cmd *redis.Cmd) error {
+// replyOf returns nil for a null reply.
+func replyOf(cmd *redis.Cmd) (any, error) {
 	reply, err := cmd.Result()
-	if err != nil && !errors.Is(err, redis.Nil) {
-		return err
+	switch {
+	case errors.Is(err, redis.Nil):
+		return nil, nil
+	case reply == nil && err == nil:
+		return nil, errors.New("no reply")
+	default:
+		return reply, err
 	}
-	if reply == nil && err == nil {
-		return errors.New("no reply")
+}
+
+func takeReply(op *history.Op, cmd *redis.Cmd) error {
+	reply, err := replyOf(cmd)
+	if err != nil {
+		return err
 	}
 	values := []any{reply}
 	switch {
@@ -158,24 +201,20 @@ func takeReply(op *history.Op, cmd *redis.Cmd) error {
 	if len(values) != len(op.Reads) {
 		return unexpected(reply)
 	}
-	return takeValues(op, values)
+	return takeValues(op, values, func(string) shape { return stringShape{} })
 }
 
 func unexpected(reply any) error { return fmt.Errorf("unexpected reply %.80q", fmt.Sprint(reply)) }
 
-func takeValues(op *history.Op, values []any) error {
+func takeValues(op *history.Op, values []any, shapeOf func(string) shape) error {
 	if len(values) != len(op.Reads) {
 		return unexpected(values)
 	}
 	for i, value := range values {
-		switch text, isText := value.(string); {
-		case value == nil:
-		case !isText:
-			return unexpected(value)
-		case text == "":
-			op.Reads[i].Value = "(empty)" // nobody writes this; it must not pass for an absent key
-		default:
-			op.Reads[i].Value = text
+		r := &op.Reads[i]
+		var err error
+		if r.Value, err = shapeOf(r.Key).value(r.Key, value); err != nil {
+			return err
 		}
 	}
 	return nil

@@ -2,9 +2,8 @@ package check
 
 import (
 	"context"
-	"errors"
+	"maps"
 	"strconv"
-	"strings"
 
 	"github.com/redis/go-redis/v9"
 
@@ -32,11 +31,8 @@ func (c *redisClient) transfer(ctx context.Context, t transfer) (history.Outcome
 	if t.watch {
 		return c.watchedTransfer(ctx, t)
 	}
-	return c.commit(ctx, c.Pipeline(), t, func(key string, l leg) []any {
-		if l.amount < 0 {
-			return []any{"DECRBY", key, -l.amount}
-		}
-		return []any{"INCRBY", key, l.amount}
+	return c.commit(ctx, c.Pipeline(), t, func(key string, l leg) [][]any {
+		return [][]any{c.shapeOf(l.account).add(key, l.amount)}
 	})
 }
 
@@ -46,8 +42,8 @@ func (c *redisClient) watchedTransfer(ctx context.Context, t transfer) (history.
 	err := c.Watch(ctx, func(tx *redis.Tx) error {
 		balances, err := c.readBalances(ctx, tx, accounts)
 		if err == nil {
-			outcome, err = c.commit(ctx, tx.Pipeline(), t, func(key string, l leg) []any {
-				return []any{"SET", key, balances[l.account] + l.amount}
+			outcome, err = c.commit(ctx, tx.Pipeline(), t, func(key string, l leg) [][]any {
+				return c.shapeOf(l.account).set(key, balances[l.account]+l.amount)
 			})
 		}
 		return err
@@ -55,12 +51,11 @@ func (c *redisClient) watchedTransfer(ctx context.Context, t transfer) (history.
 	return outcome, err
 }
 
-func (c *redisClient) commit(ctx context.Context, pipe redis.Pipeliner, t transfer, change func(key string, l leg) []any) (history.Outcome, error) {
+func (c *redisClient) commit(ctx context.Context, pipe redis.Pipeliner, t transfer, change func(key string, l leg) [][]any) (history.Outcome, error) {
 	var commands [][]any
 	for _, l := range t.legs {
-		commands = append(commands,
-			change(c.prefix+accountKey(l.account), l),
-			[]any{"APPEND", c.prefix + receiptsKey(l.account, t.book()), strconv.Itoa(t.id) + " "})
+		commands = append(commands, change(c.prefix+accountKey(l.account), l)...)
+		commands = append(commands, c.shapeOf(l.account).file(c.prefix+receiptsKey(l.account, t.book()), t.id))
 	}
 	b := queueBlock(ctx, pipe, commands)
 	_, _ = pipe.Exec(ctx) // each command carries its own error
@@ -80,42 +75,60 @@ func (c *redisClient) balances(ctx context.Context, _ int, accounts []string) (m
 	return c.readBalances(ctx, c.Client, accounts)
 }
 
-func (c *redisClient) readBalances(ctx context.Context, from redis.StringCmdable, accounts []string) (map[string]int64, error) {
+func (c *redisClient) readBalances(ctx context.Context, from redis.Cmdable, accounts []string) (map[string]int64, error) {
 	balances := map[string]int64{}
-	err := readNumbers(ctx, from, c.keysOf(accounts, accountKey), func(i int, n int64) { balances[accounts[i]] = n })
+	err := c.readNumbers(ctx, from, accounts, accountKey, func(account string, n int64) { balances[account] += n })
 	return balances, err
 }
 
 func (c *redisClient) statement(ctx context.Context, books int, accounts []string, s statement) error {
-	err := readNumbers(ctx, c.Client, c.keysOf(accounts, accountKey), func(i int, n int64) { s.balances[accounts[i]] = n })
+	balances, err := c.readBalances(ctx, c.Client, accounts)
+	maps.Copy(s.balances, balances)
 	for book := 0; book < books && err == nil; book++ {
-		keys := c.keysOf(accounts, func(account string) string { return receiptsKey(account, book) })
-		err = readNumbers(ctx, c.Client, keys, func(i int, id int64) { s.receipts[receipt{accounts[i], int(id)}]++ })
+		key := func(account string) string { return receiptsKey(account, book) }
+		err = c.readNumbers(ctx, c.Client, accounts, key, func(account string, id int64) { s.receipts[receipt{account, int(id)}]++ })
 	}
 	return err
 }
 
-// readNumbers reads keys in one MGET, and reports each number in the value of each.
-func readNumbers(ctx context.Context, from redis.StringCmdable, keys []string, found func(key int, n int64)) error {
-	values, err := from.MGet(ctx, keys...).Result()
+// readNumbers reads a key of each account, and reports each number that it holds.
+func (c *redisClient) readNumbers(ctx context.Context, from redis.Cmdable, accounts []string, key func(string) string, found func(account string, n int64)) error {
+	values, err := c.readWhole(ctx, from, accounts, c.keysOf(accounts, key))
 	if err != nil {
 		return err
 	}
-	if len(values) != len(keys) {
+	if len(values) != len(accounts) {
 		return unexpected(values)
 	}
-	for i, value := range values {
-		text, isText := value.(string)
-		if value != nil && !isText {
-			return unexpected(value)
+	for i, account := range accounts {
+		numbers, err := c.shapeOf(account).numbers(values[i])
+		if err != nil {
+			return err
 		}
-		for field := range strings.FieldsSeq(text) {
-			n, err := strconv.ParseInt(field, 10, 64)
-			if err != nil {
-				return errors.Join(unexpected(text), err)
-			}
-			found(i, n)
+		for _, n := range numbers {
+			found(account, n)
 		}
 	}
 	return nil
+}
+
+// readWhole makes one read, except under a WATCH, which a block would end.
+func (c *redisClient) readWhole(ctx context.Context, from redis.Cmdable, accounts, keys []string) ([]any, error) {
+	if c.onlyStrings {
+		return from.MGet(ctx, keys...).Result()
+	}
+	commands := make([][]any, len(keys))
+	for i, key := range keys {
+		commands[i] = c.shapeOf(accounts[i]).whole(key)
+	}
+	pipe := from.Pipeline()
+	if _, watching := from.(*redis.Tx); watching {
+		replies := queueEach(ctx, pipe, commands)
+		_, _ = pipe.Exec(ctx) // each command carries its own error
+		return replies()
+	}
+	b := queueBlock(ctx, pipe, commands)
+	_, _ = pipe.Exec(ctx)
+	values, _, err := b.replies(false)
+	return values, err
 }

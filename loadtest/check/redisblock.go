@@ -62,20 +62,27 @@ func (b block) replies(watched bool) ([]any, history.Outcome, error) {
 	return replies, history.OK, nil
 }
 
+func blockName(op *history.Op) string {
+	if len(op.Writes) == 0 {
+		return readBlock
+	}
+	return mixedBlock
+}
+
 // queueMulti sends the reads of keys that op writes, the writes, and then the other reads.
 func (c *redisClient) queueMulti(ctx context.Context, pipe redis.Pipeliner, op *history.Op) collector {
 	var commands [][]any
-	places := make([]int, len(op.Reads))
+	reads, places := c.reads(op), make([]int, len(op.Reads))
 	queueReads := func(written bool) {
 		for i, r := range op.Reads {
 			if written == slices.ContainsFunc(op.Writes, func(w history.Access) bool { return w.Key == r.Key }) {
 				places[i] = len(commands)
-				commands = append(commands, []any{"GET", c.prefix + r.Key})
+				commands = append(commands, reads[i])
 			}
 		}
 	}
 	queueReads(true)
-	commands = append(commands, c.sets(op)...)
+	commands = append(commands, c.writes(op)...)
 	queueReads(false)
 	b := queueBlock(ctx, pipe, commands)
 	return func() (history.Outcome, error) {
@@ -87,7 +94,7 @@ func (c *redisClient) queueMulti(ctx context.Context, pipe redis.Pipeliner, op *
 		for i, place := range places {
 			values[i] = replies[place]
 		}
-		err = takeValues(op, values)
+		err = takeValues(op, values, c.shapeOf)
 		return redisOutcome(err), err
 	}
 }
@@ -100,8 +107,8 @@ func (c *redisClient) queueCheckAndSet(ctx context.Context, pipe redis.Pipeliner
 		keys = append(keys, c.prefix+r.Key)
 	}
 	watch := pipe.Do(ctx, append([]any{"WATCH"}, keys...)...)
-	read := pipe.Do(ctx, append([]any{"MGET"}, keys...)...)
-	b := queueBlock(ctx, pipe, c.sets(op))
+	read := c.queueWatchedReads(ctx, pipe, op, keys)
+	b := queueBlock(ctx, pipe, c.writes(op))
 	return func() (history.Outcome, error) {
 		_, outcome, err := b.replies(true)
 		if err != nil {
@@ -110,9 +117,9 @@ func (c *redisClient) queueCheckAndSet(ctx context.Context, pipe redis.Pipeliner
 		if outcome == history.Failed {
 			op.Writes = nil
 		}
-		values, err := read.Slice()
+		values, err := read()
 		if err = errors.Join(watch.Err(), err); err == nil {
-			err = takeValues(op, values)
+			err = takeValues(op, values, c.shapeOf)
 		}
 		if err != nil {
 			return history.Unknown, err
@@ -121,9 +128,46 @@ func (c *redisClient) queueCheckAndSet(ctx context.Context, pipe redis.Pipeliner
 	}
 }
 
-func (c *redisClient) sets(op *history.Op) (commands [][]any) {
+// queueWatchedReads cannot use a block, whose EXEC would end the WATCH. Separate
+// reads make one snapshot only if the WATCH holds.
+func (c *redisClient) queueWatchedReads(ctx context.Context, pipe redis.Pipeliner, op *history.Op, keys []any) func() ([]any, error) {
+	if c.onlyStrings {
+		return pipe.Do(ctx, append([]any{"MGET"}, keys...)...).Slice
+	}
+	replies := queueEach(ctx, pipe, c.reads(op))
+	return func() ([]any, error) {
+		values, err := replies()
+		if stopped := len(op.Writes) == 0; stopped && err == nil {
+			op.Reads, values = op.Reads[:1], values[:1]
+		}
+		return values, err
+	}
+}
+
+func queueEach(ctx context.Context, pipe redis.Pipeliner, commands [][]any) (replies func() ([]any, error)) {
+	cmds := make([]*redis.Cmd, len(commands))
+	for i, args := range commands {
+		cmds[i] = pipe.Do(ctx, args...)
+	}
+	return func() (values []any, err error) {
+		values = make([]any, len(cmds))
+		for i := 0; i < len(cmds) && err == nil; i++ {
+			values[i], err = replyOf(cmds[i])
+		}
+		return values, err
+	}
+}
+
+func (c *redisClient) reads(op *history.Op) (commands [][]any) {
+	for i, r := range op.Reads {
+		commands = append(commands, c.shapeOf(r.Key).read(c.prefix+r.Key, i+numberOf(r.Key)))
+	}
+	return commands
+}
+
+func (c *redisClient) writes(op *history.Op) (commands [][]any) {
 	for _, w := range op.Writes {
-		commands = append(commands, []any{"SET", c.prefix + w.Key, w.Value})
+		commands = append(commands, c.shapeOf(w.Key).write(c.prefix+w.Key, w.Value)...)
 	}
 	return commands
 }
