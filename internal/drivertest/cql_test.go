@@ -24,7 +24,7 @@ type cqlTarget struct {
 func eachVariant(t *testing.T, variants []string, round func(t *testing.T, c cqlTarget, variant string)) {
 	t.Helper()
 	c := cqlTarget{store: testserver.Cassandra(t)}
-	c.addrs = sidecars(t, c.store.URL())
+	c.addrs = sidecars(t, "", c.store.URL())
 	must(t, c.store.Session(t).Query("SELECT data_center FROM system.local").Scan(&c.dataCenter))
 	for _, variant := range variants {
 		t.Run(variant, func(t *testing.T) {

@@ -10,12 +10,17 @@ import (
 	"github.com/portside-db/portside/internal/testserver/launch"
 )
 
-// sidecars starts three sidecars in front of a store, and returns where they listen.
-func sidecars(t *testing.T, store string) []string {
+// sidecars starts three sidecars in front of the stores, and returns where they
+// listen. settings are more lines for their file.
+func sidecars(t *testing.T, settings string, stores ...string) []string {
 	t.Helper()
 	roster, err := launch.Roster(3)
 	must(t, err)
-	config := fmt.Appendf(nil, "stores: [%q]\nsidecars:\n", store)
+	config := fmt.Appendf(nil, "%s\nstores:\n", settings)
+	for _, store := range stores {
+		config = fmt.Appendf(config, "  - %q\n", store)
+	}
+	config = append(config, "sidecars:\n"...)
 	for _, s := range roster {
 		config = fmt.Appendf(config, "  - {name: %s, peer: %q}\n", s.Name, s.Peer)
 	}
