@@ -11,6 +11,7 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
+	"github.com/portside-db/portside/internal/slot"
 	"github.com/portside-db/portside/internal/testserver"
 )
 
@@ -49,10 +50,34 @@ func TestGeneratorTakesHitsAndRefusesMisses(t *testing.T) {
 	}
 }
 
+func TestHashesHaveTheirSizeAndAShardEach(t *testing.T) {
+	const fields = 2*fieldsPerPreload + 1
+	server := testserver.Redis(t)
+	client := redis.NewClient(&redis.Options{Addr: server.Addr})
+	defer client.Close()
+	o := options{fields: fields, valueBytes: 20, connections: 2, pipeline: 4}
+	s, err := hashLoad{}.attach(t.Context(), nil, target{addrs: []string{server.Addr}}, o)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if _, err := s.turn(t.Context(), 1, 10*time.Millisecond, new(histogram)); err != nil {
+		t.Fatal(err)
+	}
+	var sizes [shardCount]int64
+	for _, key := range client.Keys(t.Context(), "*").Val() {
+		sizes[slot.Shard([]byte(key), shardCount)] += client.HLen(t.Context(), key).Val()
+	}
+	if sizes != [shardCount]int64{fields, fields, fields} {
+		t.Errorf("fields by shard: %v", sizes)
+	}
+}
+
 func TestRunReportsEveryPart(t *testing.T) {
-	parts, want := "one,three,redis-txn", []string{
+	parts, want := "one,three,redis-txn,hset", []string{
 		"10% 5-key MSETs, Zipf 0.8", "eiger, 3 sidecars / simple", "eiger-ps, 3 sidecars / simple", "no read waits: met", "frontier lag",
 		"port, 1 sidecar / simple, 1 sidecar", "port, 3 sidecars / simple, 3 sidecars", "ordered path",
+		"port, 3 sidecars, 100000 fields / port, 3 sidecars, 100 fields", "0.50 or more",
+		"port, 3 sidecars, 100 fields / simple, 3 sidecars, 100 fields",
 	}
 	if runtime.GOOS == "linux" {
 		parts, want = parts+",memory", append(want, "peak RSS")
@@ -105,8 +130,8 @@ func TestRatiosArePairedByRound(t *testing.T) {
 	c := redisComparisons[0]
 	var out strings.Builder
 	writeRatios(&out, []comparison{c}, []*result{
-		{setup: c.subject, rates: []float64{10, 45, 240}},
-		{setup: c.baseline, rates: []float64{10, 50, 300}},
+		{side: c.subject, rates: []float64{10, 45, 240}},
+		{side: c.baseline, rates: []float64{10, 50, 300}},
 	})
 	const want = "0.900 0.85-0.95 0.80-1.00 0.95 or more: MISSED"
 	if got := strings.Join(strings.Fields(out.String()), " "); !strings.Contains(got, want) {

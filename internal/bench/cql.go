@@ -70,6 +70,8 @@ type cqlLoad struct {
 	txn  bool
 }
 
+func (cqlLoad) reads() bool { return true }
+
 func (load cqlLoad) writesTransactions() bool { return load.txn }
 
 func (load cqlLoad) describe(o options) string {

@@ -33,6 +33,8 @@ type options struct {
 	warmUp      time.Duration
 	lagLength   time.Duration
 	binary      string
+	// fields is set for each side, not by a flag.
+	fields int
 }
 
 func (o options) roundsOf(s scenario) int { return cmp.Or(o.rounds, s.rounds) }
@@ -85,7 +87,9 @@ func runScenario(ctx context.Context, l *lab, o options, s scenario, out io.Writ
 	}
 	writeSpeeds(out, results)
 	writeRatios(out, s.comparisons, results)
-	writeReadPaths(out, s, results)
+	if s.load.reads() {
+		writeReadPaths(out, s, results)
+	}
 	lags, err := measureLags(ctx, results, o)
 	if len(lags) > 0 {
 		writeLags(out, lags, o)

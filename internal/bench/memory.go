@@ -42,7 +42,7 @@ func measureMemory(ctx context.Context, l *lab, o options) ([]peak, error) {
 func (p *peak) measure(ctx context.Context, l *lab, o options) error {
 	defer l.stopTargets()
 	o.keys = p.keys
-	t, err := startLoaded(ctx, l, p.setup, redisLoad{}, o)
+	t, err := startLoaded(ctx, l, side{setup: p.setup}, redisLoad{}, o, nil)
 	if err != nil {
 		return err
 	}
@@ -54,7 +54,7 @@ func (p *peak) measure(ctx context.Context, l *lab, o options) error {
 			return err
 		}
 	}
-	for _, sidecar := range t.target.sidecars {
+	for _, sidecar := range t.sidecars {
 		resident, err := peakResidentBytes(sidecar.Pid())
 		if err != nil {
 			return err

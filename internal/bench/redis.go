@@ -30,6 +30,8 @@ func startShards(_ context.Context, l *lab, _ options) (urls []string, err error
 
 type redisLoad struct{ txn bool }
 
+func (redisLoad) reads() bool { return true }
+
 func (load redisLoad) writesTransactions() bool { return load.txn }
 
 func (load redisLoad) describe(o options) string {
@@ -44,6 +46,16 @@ func (load redisLoad) describe(o options) string {
 // attach writes the keys through the target, since twemproxy places them differently.
 func (load redisLoad) attach(ctx context.Context, _ *lab, t target, o options) (sender, error) {
 	data := newDataset(o.keys, o.valueBytes)
+	mix := data.mix
+	if load.txn {
+		keys := newPopularity(o.keys, txnSkew)
+		mix = func(depth int, seed uint64) workload { return data.txnMix(keys, depth, seed) }
+	}
+	return attachGenerator(ctx, t, o, data.preload(), mix)
+}
+
+// attachGenerator sends all of preload, and returns a sender of mix.
+func attachGenerator(ctx context.Context, t target, o options, preload workload, mix func(depth int, seed uint64) workload) (sender, error) {
 	connected := func(use func(*generator) (float64, error)) (float64, error) {
 		g, err := dial(t.addrs, o.connections)
 		if err != nil {
@@ -54,16 +66,11 @@ func (load redisLoad) attach(ctx context.Context, _ *lab, t target, o options) (
 	}
 	ctx, cancel := context.WithTimeout(ctx, preloadTimeout)
 	defer cancel()
-	preload := func(g *generator) (float64, error) {
-		return g.drive(ctx, data.preload(), preloadTimeout, new(histogram))
+	fill := func(g *generator) (float64, error) {
+		return g.drive(ctx, preload, preloadTimeout, new(histogram))
 	}
-	if _, err := connected(preload); err != nil {
+	if _, err := connected(fill); err != nil {
 		return sender{}, fmt.Errorf("loading the keys: %w", err)
-	}
-	mix := data.mix
-	if load.txn {
-		keys := newPopularity(o.keys, txnSkew)
-		mix = func(depth int, seed uint64) workload { return data.txnMix(keys, depth, seed) }
 	}
 	return sender{
 		turn: func(ctx context.Context, seed uint64, length time.Duration, latencies *histogram) (float64, error) {

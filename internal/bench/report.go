@@ -36,7 +36,7 @@ func writeSpeeds(out io.Writer, results []*result) {
 	defer table.Flush()
 	for _, r := range results {
 		millis := func(q float64) float64 { return float64(r.latencies.quantile(q)) / float64(time.Millisecond) }
-		fmt.Fprintf(table, "%s\t%.0f\t%.2f\t%.2f\n", r.setup, quantile(r.rates, 0.5), millis(0.5), millis(0.99))
+		fmt.Fprintf(table, "%s\t%.0f\t%.2f\t%.2f\n", r.side, quantile(r.rates, 0.5), millis(0.5), millis(0.99))
 	}
 }
 
@@ -49,8 +49,12 @@ func writeRatios(out io.Writer, chosen []comparison, results []*result) {
 			ratios[round] /= baseline
 		}
 		name, median := fmt.Sprintf("%s / %s", c.subject, c.baseline), quantile(ratios, 0.5)
-		fmt.Fprintf(table, "%s\t%.3f\t%.2f-%.2f\t%.2f-%.2f\t%.2f or more: %s\n", name, median,
-			quantile(ratios, 0.25), quantile(ratios, 0.75), slices.Min(ratios), slices.Max(ratios), c.goal, verdict(median >= c.goal))
+		goal := "none"
+		if c.goal != noGoal {
+			goal = fmt.Sprintf("%.2f or more: %s", c.goal, verdict(median >= c.goal))
+		}
+		fmt.Fprintf(table, "%s\t%.3f\t%.2f-%.2f\t%.2f-%.2f\t%s\n", name, median,
+			quantile(ratios, 0.25), quantile(ratios, 0.75), slices.Min(ratios), slices.Max(ratios), goal)
 		fmt.Fprintf(&byRound, "%s by round: %.2f\n", name, ratios)
 	}
 	_ = table.Flush()

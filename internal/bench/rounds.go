@@ -9,9 +9,9 @@ import (
 
 var readPaths = [...]string{"one_round", "waited", "ordered"}
 
-// result is what one setup did over all rounds.
+// result is what one side did over all rounds.
 type result struct {
-	setup
+	side
 	target
 	sender
 	rates     []float64 // requests per second, by round
@@ -19,16 +19,16 @@ type result struct {
 	reads     [len(readPaths)]float64
 }
 
-// runRounds gives each setup many short turns, so that a machine whose speed
+// runRounds gives each side many short turns, so that a machine whose speed
 // drifts treats both sides of a ratio alike.
 func runRounds(ctx context.Context, l *lab, o options, s scenario) ([]*result, error) {
 	var results []*result
 	for _, c := range s.comparisons {
-		for _, setup := range []setup{c.baseline, c.subject} {
-			if find(results, setup) != nil {
+		for _, side := range []side{c.baseline, c.subject} {
+			if find(results, side) != nil {
 				continue
 			}
-			r, err := startLoaded(ctx, l, setup, s.load, o)
+			r, err := startLoaded(ctx, l, side, s.load, o, results)
 			if err != nil {
 				return nil, err
 			}
@@ -48,7 +48,7 @@ func runRounds(ctx context.Context, l *lab, o options, s scenario) ([]*result, e
 		for _, r := range orderOf(round, results) {
 			rate, err := r.turn(ctx, uint64(round), o.roundLength, &r.latencies)
 			if err != nil {
-				return nil, fmt.Errorf("%s, round %d: %w", r.setup, round+1, err)
+				return nil, fmt.Errorf("%s, round %d: %w", r.side, round+1, err)
 			}
 			r.rates = append(r.rates, rate)
 		}
@@ -61,7 +61,7 @@ func warmUp(ctx context.Context, results []*result, o options) error {
 	for i, start := 0, time.Now(); time.Since(start) < o.warmUp; i++ {
 		r := results[i%len(results)]
 		if _, err := r.turn(ctx, ^uint64(i), o.roundLength, new(histogram)); err != nil {
-			return fmt.Errorf("%s, warming up: %w", r.setup, err)
+			return fmt.Errorf("%s, warming up: %w", r.side, err)
 		}
 	}
 	return nil
@@ -81,8 +81,8 @@ func countReads(results []*result, sign float64) error {
 	return nil
 }
 
-func find(results []*result, s setup) *result {
-	if i := slices.IndexFunc(results, func(r *result) bool { return r.setup == s }); i >= 0 {
+func find(results []*result, s side) *result {
+	if i := slices.IndexFunc(results, func(r *result) bool { return r.side == s }); i >= 0 {
 		return results[i]
 	}
 	return nil
@@ -99,9 +99,15 @@ func orderOf[T any](round int, turns []T) []T {
 	return order
 }
 
-func startLoaded(ctx context.Context, l *lab, s setup, load load, o options) (r *result, err error) {
-	r = &result{setup: s}
-	if r.target, err = l.start(s); err == nil {
+// startLoaded shares the target of a running side with the same setup, so that the two differ only in their load.
+func startLoaded(ctx context.Context, l *lab, s side, load load, o options, running []*result) (r *result, err error) {
+	r, o.fields = &result{side: s}, s.fields
+	if i := slices.IndexFunc(running, func(other *result) bool { return other.setup == s.setup }); i >= 0 {
+		r.target = running[i].target
+	} else {
+		r.target, err = l.start(s.setup)
+	}
+	if err == nil {
 		r.sender, err = load.attach(ctx, l, r.target, o)
 	}
 	if err != nil {

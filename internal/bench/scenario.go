@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"fmt"
 	"slices"
 	"time"
 
@@ -29,6 +30,7 @@ type store struct {
 // A load is a workload and the client that sends it.
 type load interface {
 	describe(options) string
+	reads() bool
 	writesTransactions() bool
 	// attach readies a client of the target, which the lab closes with the targets.
 	attach(context.Context, *lab, target, options) (sender, error)
@@ -46,39 +48,75 @@ type sender struct {
 // A turn sends a load for so long, and returns the requests answered per second.
 type turn func(ctx context.Context, seed uint64, length time.Duration, latencies *histogram) (float64, error)
 
-// A comparison divides one setup's throughput by another's, round by round.
+// A comparison divides one side's throughput by another's, round by round.
 type comparison struct {
 	name              string
-	subject, baseline setup
-	goal              float64
+	subject, baseline side
+	// goal is the lowest ratio that is good enough, or noGoal.
+	goal float64
 }
 
-const txnSkew = 0.8
+// A side is a setup and, for hashLoad, the size of the hashes that it writes.
+type side struct {
+	setup
+	fields int
+}
+
+func through(mode config.Mode, sidecars int) side {
+	return side{setup: setup{mode: mode, sidecars: sidecars}}
+}
+
+func onHashes(mode config.Mode, fields int) side {
+	s := through(mode, shardCount)
+	s.fields = fields
+	return s
+}
+
+func (s side) String() string {
+	if s.fields == 0 {
+		return s.setup.String()
+	}
+	return fmt.Sprintf("%s, %d fields", s.setup, s.fields)
+}
+
+const (
+	noGoal  = 0
+	txnSkew = 0.8
+
+	smallHash, largeHash = 100, 100_000
+)
 
 var (
 	redisStore = &store{name: "redis", start: startShards}
 	cqlStore   = &store{name: "cql", compiles: true, start: startCassandra}
 
 	redisComparisons = []comparison{
-		{"one", setup{config.ModePort, 1}, setup{config.ModeSimple, 1}, 0.95},
-		{"twemproxy", setup{config.ModePort, 1}, twemproxy, 0.75},
-		{"three", setup{config.ModePort, 3}, setup{config.ModeSimple, 3}, 0.95},
+		{"one", through(config.ModePort, 1), through(config.ModeSimple, 1), 0.95},
+		{"twemproxy", through(config.ModePort, 1), side{setup: twemproxy}, 0.75},
+		{"three", through(config.ModePort, 3), through(config.ModeSimple, 3), 0.95},
 	}
 	cqlComparisons = []comparison{
-		{"cql-one", setup{config.ModePort, 1}, setup{config.ModeSimple, 1}, 0.95},
-		{"cql-one", setup{config.ModePort, 1}, direct, 0.7},
-		{"cql-three", setup{config.ModePort, 3}, setup{config.ModeSimple, 3}, 0.95},
-		{"cql-three", setup{config.ModePort, 3}, direct, 0.7},
+		{"cql-one", through(config.ModePort, 1), through(config.ModeSimple, 1), 0.95},
+		{"cql-one", through(config.ModePort, 1), side{setup: direct}, 0.7},
+		{"cql-three", through(config.ModePort, 3), through(config.ModeSimple, 3), 0.95},
+		{"cql-three", through(config.ModePort, 3), side{setup: direct}, 0.7},
 	}
 	txnComparisons = []comparison{
-		{"txn", setup{config.ModePort, 3}, setup{config.ModeSimple, 3}, 0.7},
-		{"txn", setup{config.ModeEiger, 3}, setup{config.ModeSimple, 3}, 0.7},
-		{"txn", setup{config.ModeEigerPS, 3}, setup{config.ModeSimple, 3}, 0.7},
+		{"txn", through(config.ModePort, 3), through(config.ModeSimple, 3), 0.7},
+		{"txn", through(config.ModeEiger, 3), through(config.ModeSimple, 3), 0.7},
+		{"txn", through(config.ModeEigerPS, 3), through(config.ModeSimple, 3), 0.7},
+	}
+	hashComparisons = []comparison{
+		{"hset", onHashes(config.ModePort, largeHash), onHashes(config.ModePort, smallHash), 0.5},
+		{"hset", onHashes(config.ModeSimple, largeHash), onHashes(config.ModeSimple, smallHash), noGoal},
+		{"hset", onHashes(config.ModePort, smallHash), onHashes(config.ModeSimple, smallHash), noGoal},
+		{"hset", onHashes(config.ModePort, largeHash), onHashes(config.ModeSimple, largeHash), noGoal},
 	}
 
 	scenarios = []scenario{
 		{"redis", redisStore, redisLoad{}, redisComparisons, 60},
 		{"redis-txn", redisStore, redisLoad{txn: true}, txnComparisons, 32},
+		{"hset", redisStore, hashLoad{}, hashComparisons, 40},
 		{"cql-uniform", cqlStore, cqlLoad{}, cqlComparisons, 40},
 		{"cql-zipf", cqlStore, cqlLoad{skew: 0.99}, cqlComparisons, 40},
 		{"cql-txn", cqlStore, cqlLoad{skew: txnSkew, txn: true}, txnComparisons, 40},

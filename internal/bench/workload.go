@@ -96,7 +96,7 @@ func (d *dataset) addRead(b *batch, nextID func() int) {
 func (d *dataset) addWrite(b *batch, id int) {
 	b.requests++
 	b.send = append(b.send, "*3\r\n$3\r\nSET\r\n"...)
-	b.send = appendBulk(appendBulk(b.send, d.keyHead, id), d.valueHead, id)
+	b.send = d.appendPair(b.send, id)
 	b.expects = append(b.expects, "+OK\r\n"...)
 }
 
@@ -104,9 +104,13 @@ func (d *dataset) addTxn(b *batch, ids []int) {
 	b.requests++
 	b.send = fmt.Appendf(b.send, "*%d\r\n$4\r\nMSET\r\n", 1+2*len(ids))
 	for _, id := range ids {
-		b.send = appendBulk(appendBulk(b.send, d.keyHead, id), d.valueHead, id)
+		b.send = d.appendPair(b.send, id)
 	}
 	b.expects = append(b.expects, "+OK\r\n"...)
+}
+
+func (d *dataset) appendPair(dst []byte, id int) []byte {
+	return appendBulk(appendBulk(dst, d.keyHead, id), d.valueHead, id)
 }
 
 func appendBulk(dst []byte, head string, id int) []byte {
