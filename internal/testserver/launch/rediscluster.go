@@ -107,13 +107,12 @@ func (c *RedisCluster) form() error {
 	})
 }
 
-// URL returns the store URL, with the first primaries as seeds.
-func (c *RedisCluster) URL() string {
-	var seeds []string
+// Seeds returns the store URLs of the first primaries.
+func (c *RedisCluster) Seeds() (urls []string) {
 	for _, n := range c.Nodes[:clusterPrimaries] {
-		seeds = append(seeds, n.Addr)
+		urls = append(urls, "redis-cluster://"+n.Addr)
 	}
-	return "redis-cluster://" + strings.Join(seeds, ",")
+	return urls
 }
 
 // Kill ends every node.
