@@ -198,7 +198,7 @@ func FuzzFile(f *testing.F) {
 }
 
 func FuzzStore(f *testing.F) {
-	for _, seed := range []string{"redis://a:1/0", "redis://[::1]", "redis://u:p@a", "redis://a?b=c"} {
+	for _, seed := range []string{"redis://a:1/0", "redis://[::1]", "redis://u:p@a", "redis://a?b=c", "rediss://:%2C@a?name=b&weight=2", "redis-cluster://a"} {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, text string) {

@@ -47,6 +47,35 @@ Token ranges 0-255 are owned by this sidecar.
 	}
 }
 
+func TestConfigCheckShowsSlotsAndSecurityAndNoPassword(t *testing.T) {
+	t.Setenv("PORTSIDE_AUTH_PASSWORD", "hunter2")
+	t.Setenv("PORTSIDE_STORE_AUTH_PASSWORD", "hunter2")
+	const want = `The configuration is valid. Mode port, listen 127.0.0.1:6380, admin none.
+Seed node rediss-cluster://:xxxxx@a:6379.
+Slots 0-16383 are owned by this sidecar.
+TLS to the store trusts the system's roots and expects each store's host; client certificate none.
+Clients must authenticate as default.
+`
+	if got, err := run(t, "config check --store rediss-cluster://a"); err != nil || got != want {
+		t.Errorf("%v\n%s", err, got)
+	}
+	t.Setenv("PORTSIDE_TLS_STORE_CA_FILE", "absent.pem")
+	if _, err := run(t, "config check --store rediss://a"); err == nil || !strings.Contains(err.Error(), "tls.store: open absent.pem") {
+		t.Errorf("a missing CA file gave %v", err)
+	}
+}
+
+func TestConfigCheckShowsKetama(t *testing.T) {
+	const want = `The configuration is valid. Mode port, listen 127.0.0.1:6380, admin none.
+Shard 0, redis://me:xxxxx@a:6379?name=one&weight=2, is owned by this sidecar.
+Keys are placed by ketama, with hash fnv1a_64 and hash tag {}.
+`
+	got, err := run(t, "config check --store redis://me:hunter2@a?name=one&weight=2 --placement ketama --ketama-hash-tag {}")
+	if err != nil || got != want {
+		t.Errorf("%v\n%s", err, got)
+	}
+}
+
 func TestMistakesAreExplained(t *testing.T) {
 	for line, want := range map[string]string{
 		"serv":                                       "Did you mean this?\n\tserve",

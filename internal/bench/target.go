@@ -3,13 +3,13 @@ package main
 import (
 	"context"
 	"fmt"
-	"net"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 
 	"github.com/portside-db/portside/config"
+	"github.com/portside-db/portside/internal/ketama"
 	"github.com/portside-db/portside/internal/testserver/launch"
 )
 
@@ -135,34 +135,17 @@ func (l *lab) start(s setup) (target, error) {
 	return t, nil
 }
 
-const twemproxyPool = `bench:
-  listen: %s
-  redis: true
-  hash: fnv1a_64
-  distribution: ketama
-  preconnect: true
-  servers:
-`
-
 func (l *lab) startTwemproxy() (target, error) {
 	addr, err := launch.FreeAddr()
 	if err != nil {
 		return target{}, err
 	}
-	stats, err := launch.FreeAddr()
-	if err != nil {
-		return target{}, err
-	}
-	pool := fmt.Appendf(nil, twemproxyPool, addr)
+	var pool launch.Pool
 	for i, shard := range l.storeAddrs() {
-		pool = fmt.Appendf(pool, "    - %s:1 shard%d\n", shard, i) // named, so that placement does not depend on ports
+		// Named, so that placement does not depend on ports.
+		pool.Servers = append(pool.Servers, ketama.Server{Addr: shard, Name: fmt.Sprint("shard", i), Weight: 1})
 	}
-	file := filepath.Join(l.dir, "nutcracker.yml")
-	if err := os.WriteFile(file, pool, 0o600); err != nil {
-		return target{}, err
-	}
-	statsHost, statsPort, _ := net.SplitHostPort(stats)
-	p, err := launch.Server(addr, "nutcracker", "--conf-file", file, "--stats-addr", statsHost, "--stats-port", statsPort)
+	p, err := launch.Nutcracker(addr, pool)
 	if err != nil {
 		return target{}, fmt.Errorf("starting twemproxy (make bench installs it): %w", err)
 	}
