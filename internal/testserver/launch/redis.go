@@ -17,8 +17,8 @@ func Redis(addr string, args ...string) (*Process, error) {
 		return nil, err
 	}
 	// Even with saving off, Redis loads a dump that it finds under its name.
-	return Server(addr, "redis-server", append([]string{"--bind", host, "--port", port,
-		"--save", "", "--appendonly", "no", "--dir", os.TempDir(), "--dbfilename", rand.Text()}, args...)...)
+	defaults := []string{"--bind", host, "--port", port, "--save", "", "--appendonly", "no", "--dir", os.TempDir(), "--dbfilename", rand.Text()}
+	return Server(addr, "redis-server", append(defaults, args...)...)
 }
 
 // Server starts a program and waits until it accepts connections at addr.

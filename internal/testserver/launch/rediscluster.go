@@ -6,13 +6,17 @@ import (
 	"fmt"
 	"net"
 	"strings"
+	"time"
 
 	"github.com/redis/go-redis/v9"
 
 	"github.com/portside-db/portside/internal/slot"
 )
 
-const clusterPrimaries = 3
+const (
+	clusterPrimaries = 3
+	nodeTimeout      = 1500 * time.Millisecond
+)
 
 // RedisCluster is a Redis Cluster of three primaries.
 type RedisCluster struct {
@@ -29,6 +33,7 @@ type RedisNode struct {
 	Client *redis.Client
 
 	host, port, busPort string
+	promoted            time.Time
 }
 
 // StartRedisCluster starts an empty cluster, with a replica of each primary if
@@ -64,7 +69,7 @@ func (c *RedisCluster) addNode(dir string) error {
 	_, n.busPort, _ = net.SplitHostPort(bus)
 	var err error
 	n.Process, err = Redis(addr, "--dir", dir, "--cluster-enabled", "yes", "--cluster-port", n.busPort,
-		"--cluster-config-file", "nodes-"+n.port+".conf", "--cluster-node-timeout", "1500",
+		"--cluster-config-file", "nodes-"+n.port+".conf", "--cluster-node-timeout", fmt.Sprint(nodeTimeout.Milliseconds()),
 		"--cluster-require-full-coverage", "no", "--cluster-replica-validity-factor", "0",
 		"--repl-diskless-sync-delay", "0", "--repl-ping-replica-period", "1")
 	if err != nil {
@@ -140,6 +145,8 @@ func (c *RedisCluster) Primary(slot int) (*RedisNode, error) {
 // Failover has a replica change places with its primary, which loses no write,
 // and waits until every running node knows.
 func (c *RedisCluster) Failover(replica *RedisNode) error {
+	// Nodes vote against the same primary at most once in two time-outs.
+	time.Sleep(time.Until(replica.promoted.Add(2 * nodeTimeout)))
 	if err := replica.Await(replica.synced); err != nil {
 		return err
 	}
@@ -154,6 +161,7 @@ func (c *RedisCluster) AwaitPromotion(n *RedisNode) error {
 	if err := n.Await(func() error { return n.says("role:master", "INFO", "replication") }); err != nil {
 		return err
 	}
+	n.promoted = time.Now()
 	return c.awaitEpoch(n)
 }
 
@@ -200,7 +208,7 @@ func (n *RedisNode) says(want string, args ...any) error {
 func (n *RedisNode) synced() error { return n.says("master_link_status:up", "INFO", "replication") }
 
 func (n *RedisNode) primaryOf(slot int) (id string, err error) {
-	ranges, err := n.Client.ClusterSlots(context.Background()).Result()
+	ranges, err := n.Client.ClusterSlots(context.Background()).Result() //nolint:staticcheck // it names the primary of a slot directly
 	for _, r := range ranges {
 		if r.Start <= slot && slot <= r.End {
 			return r.Nodes[0].ID, nil
