@@ -90,6 +90,8 @@ func RedisTLS(t testing.TB, files certs.Files, args ...string) *Server {
 	Require(t)
 	addr := FreeAddr(t)
 	_, port, _ := net.SplitHostPort(addr)
-	return RedisAt(t, addr, append([]string{"--port", "0", "--tls-port", port,
-		"--tls-ca-cert-file", files.CAFile, "--tls-cert-file", files.CertFile, "--tls-key-file", files.KeyFile}, args...)...)
+	return RedisAt(t, addr, append([]string{
+		"--port", "0", "--tls-port", port,
+		"--tls-ca-cert-file", files.CAFile, "--tls-cert-file", files.CertFile, "--tls-key-file", files.KeyFile,
+	}, args...)...)
 }
