@@ -8,6 +8,7 @@ import (
 	"math/rand/v2"
 	"time"
 
+	"github.com/portside-db/portside/adapters/redis"
 	"github.com/portside-db/portside/adapters/scylla"
 	"github.com/portside-db/portside/config"
 	"github.com/portside-db/portside/internal/loop"
@@ -40,8 +41,9 @@ type node struct {
 	listener *intake.Intake
 
 	// store is nil at a Redis front that owns nothing; cql, wherever the store is Redis.
-	store store
-	cql   *scylla.Adapter
+	store    store
+	cql      *scylla.Adapter
+	commands *redis.Commands
 	// peerServer and owner are nil at a front that owns nothing. The owner is
 	// also nil until the other owners' clocks have been heard.
 	peerServer *peer.Server
@@ -54,7 +56,7 @@ type node struct {
 	ownsFrom time.Time
 }
 
-func newNode(cfg *config.Config, r *roster, addr string, lp *loop.Loop, log *slog.Logger) *node {
+func newNode(cfg *config.Config, r *roster, addr string, lp *loop.Loop, log *slog.Logger) (*node, error) {
 	n := &node{cfg: cfg, loop: lp, ownsFrom: lp.Now()}
 	n.clock = versionclock.New(func() time.Time { return lp.Now().Add(cfg.Clock.Offset) }, cfg.Clock.MaxAhead)
 	for i, sidecar := range r.owners {
@@ -76,8 +78,8 @@ func newNode(cfg *config.Config, r *roster, addr string, lp *loop.Loop, log *slo
 	}
 	if cfg.CQL() {
 		n.wireCQL(r, log)
-	} else {
-		n.wireRedis(r, addr, log)
+	} else if err := n.wireRedis(r, addr, log); err != nil {
+		return nil, err
 	}
 	lp.OnTick(n.front.Tick)
 	if n.store != nil {
@@ -91,7 +93,7 @@ func newNode(cfg *config.Config, r *roster, addr string, lp *loop.Loop, log *slo
 			}
 		})
 	}
-	return n
+	return n, nil
 }
 
 func (n *node) newFront(own protocol.OwnWrites) *front.Front {
@@ -159,7 +161,7 @@ func (n *node) linksTried() bool {
 }
 
 func (n *node) started() error {
-	if !n.linksTried() || n.store != nil && !n.store.Tried() || n.loop.Now().Before(n.ownsFrom) {
+	if !n.linksTried() || n.commands != nil && !n.commands.Tried() || n.store != nil && !n.store.Tried() || n.loop.Now().Before(n.ownsFrom) {
 		return errStarting
 	}
 	return nil
@@ -171,6 +173,9 @@ func (n *node) ready() error {
 		return errDraining
 	}
 	var errs []error
+	if n.commands != nil {
+		errs = append(errs, n.commands.Err())
+	}
 	if n.store != nil {
 		errs = append(errs, n.store.Err())
 	}

@@ -1,8 +1,8 @@
 package proxy
 
 import (
+	"cmp"
 	"fmt"
-	"net/url"
 	"slices"
 	"strings"
 
@@ -15,7 +15,7 @@ type roster struct {
 	owners []config.Sidecar
 	// self indexes owners, or is -1 for a front that owns nothing.
 	self         int
-	stores       []*url.URL
+	placement    string
 	tables       []string
 	ownerOfShard []int
 }
@@ -23,25 +23,26 @@ type roster struct {
 func newRoster(cfg *config.Config) (*roster, error) {
 	r := &roster{mode: cfg.Mode, owners: cfg.Sidecars, tables: slices.Sorted(slices.Values(cfg.Tables))}
 	r.self = slices.IndexFunc(r.owners, func(s config.Sidecar) bool { return s.Name == cfg.Name })
+	if cfg.Ketama != nil {
+		r.placement = fmt.Sprintf(", placement ketama %s %q", cfg.Ketama.Hash, cfg.Ketama.HashTag)
+		for _, e := range cfg.Endpoints() {
+			r.placement += fmt.Sprintf(" %s:%d", cmp.Or(e.Name, e.Addr), e.Weight)
+		}
+	}
 	if len(r.owners) == 0 {
 		r.owners, r.self = []config.Sidecar{{}}, 0
 		for shard := range cfg.Shards() {
 			r.owners[0].Owns = append(r.owners[0].Owns, shard)
 		}
 	}
-	for i, store := range cfg.Stores {
-		u, err := url.Parse(store)
-		if err != nil {
-			return nil, fmt.Errorf("store %d has no valid URL: the config was not resolved", i)
+	r.ownerOfShard = slices.Repeat([]int{-1}, cfg.Shards())
+	for owner, s := range r.owners {
+		for _, shard := range s.Owns {
+			r.ownerOfShard[shard] = owner
 		}
-		r.stores = append(r.stores, u)
 	}
-	for shard := range cfg.Shards() {
-		owner := slices.IndexFunc(r.owners, func(s config.Sidecar) bool { return slices.Contains(s.Owns, shard) })
-		if owner < 0 {
-			return nil, fmt.Errorf("shard %d has no owner: the config was not resolved", shard)
-		}
-		r.ownerOfShard = append(r.ownerOfShard, owner)
+	if shard := slices.Index(r.ownerOfShard, -1); shard >= 0 {
+		return nil, fmt.Errorf("shard %d has no owner: the config was not resolved", shard)
 	}
 	return r, nil
 }
@@ -67,7 +68,7 @@ func (r *roster) identity(owner int) string {
 		shares[i] = fmt.Sprint(s.Name, runs(s.Owns))
 	}
 	identity := fmt.Sprintf("sidecar %s, mode %s, owners %s", r.owners[owner].Name, r.mode, strings.Join(shares, " "))
-	if len(r.tables) > 0 {
+	if identity += r.placement; len(r.tables) > 0 {
 		identity += fmt.Sprint(", tables ", r.tables)
 	}
 	return identity

@@ -46,7 +46,11 @@ func Start(cfg config.Config, log *slog.Logger) (*Sidecar, error) {
 		closeAll(s.clients, s.peers, s.admin)
 		return nil, err
 	}
-	s.loop.Call(func() { s.node = newNode(&cfg, r, s.Addr(), s.loop, log) })
+	if s.loop.Call(func() { s.node, err = newNode(&cfg, r, s.Addr(), s.loop, log) }); err != nil {
+		s.loop.Stop()
+		closeAll(s.clients, s.peers, s.admin)
+		return nil, err
+	}
 
 	var ctx context.Context
 	ctx, s.cancel = context.WithCancel(context.Background())

@@ -1,29 +1,22 @@
 package redis
 
 import (
-	"bytes"
 	"encoding/binary"
 	"errors"
 	"slices"
-	"strings"
 
 	"github.com/portside-db/portside/internal/protocol"
 	"github.com/portside-db/portside/internal/resp"
 	"github.com/portside-db/portside/versionclock"
 )
 
-// The reasons for which a command cannot be part of a block.
-var (
-	// ErrCrossShard is for a command in which one shard's result decides another's work.
-	ErrCrossShard = errors.New("CROSSSLOT Keys in request don't hash to the same slot")
-	// ErrNotInBlock is for a command that some shards may lack: one of them would
-	// refuse its part of the block while the others ran theirs.
-	ErrNotInBlock = errors.New("ERR Command not allowed inside a transaction")
-)
+// ErrNotInBlock is for a command that cannot be part of a block.
+var ErrNotInBlock = errors.New("ERR Command not allowed inside a transaction")
 
 // Block is the commands between MULTI and EXEC. The zero value is empty.
 type Block struct {
-	steps []step
+	steps     []step
+	unguarded bool
 	// byOwner maps an owner to its place among the pieces, once they are made.
 	byOwner map[int]int
 }
@@ -35,7 +28,7 @@ type step struct {
 	local  Local
 }
 
-// Local runs a command that needs no shard. It may change the connection's protocol version.
+// Local runs a command that needs no shard.
 type Local func() (reply []byte)
 
 // Watch is a key that a client watches.
@@ -47,25 +40,27 @@ type Watch struct {
 }
 
 // Queue plans a command, whose name is in upper case, as the block's next step.
-func (p *Planner) Queue(b *Block, args [][]byte) error {
-	plan, pieces, err := p.split(args)
-	switch cmd := commands[string(args[0])]; {
-	case errors.Is(err, ErrArity) && cmd.hasArity(len(args)):
+func (p *Planner) Queue(b *Block, args [][]byte, v resp.Version) error {
+	plan, pieces, err := p.split(args, v)
+	switch cmd := splitters[string(args[0])]; {
+	case cmd != nil && cmd.hasArity(len(args)) && !cmd.accepts(len(args)):
 		// Redis finds a key without a value only when it runs the command.
-		b.QueueLocal(func() []byte {
-			return resp.AppendError(nil, "ERR wrong number of arguments for '"+strings.ToLower(cmd.name)+"' command")
-		})
+		b.QueueLocal(func() []byte { return resp.AppendError(nil, err.Error()) })
 		return nil
 	case err != nil:
 		return err
-	case cmd.recent:
+	case plan.alone && plan.kept == nil:
 		return ErrNotInBlock
-	case pieces[0].Op.Conditional || plan.shape == compare && plan.positions != nil:
-		return ErrCrossShard
+	case plan.alone || pieces[0].Op.Conditional:
+		return errCrossShard
 	}
+	b.unguarded = b.unguarded || plan.unguarded
 	b.steps = append(b.steps, step{plan: plan, pieces: pieces})
 	return nil
 }
+
+// Unguarded reports whether a step is outside the guarantee.
+func (b *Block) Unguarded() bool { return b.unguarded }
 
 // QueueLocal adds a step that AppendBlockReply runs, unless the block is aborted.
 func (b *Block) QueueLocal(run Local) { b.steps = append(b.steps, step{local: run}) }
@@ -84,7 +79,7 @@ func (p *Planner) Txn(b *Block, watches []Watch) protocol.Txn {
 	}
 	for _, w := range watches {
 		// Nobody writes a key that expires, so that has to be looked for apart.
-		shard, condition := p.shardOf(w.Key), roleMustBeZero
+		shard, condition := p.layout.shardOf(w.Key), roleMustBeZero
 		if w.Existed {
 			condition = roleMustBeOne
 		}
@@ -97,9 +92,11 @@ func (p *Planner) Txn(b *Block, watches []Watch) protocol.Txn {
 		t.Blind = t.Blind && (s.pieces == nil || s.plan.blind)
 		for _, piece := range s.pieces {
 			op := opOf(piece.Owner)
-			if op.Body = append(op.Body, piece.Op.Body...); !piece.Op.Write {
-				op.Keys = append(op.Keys, piece.Op.Keys...)
+			read := piece.Op.Keys
+			if piece.Op.Write {
+				read = read[:piece.Op.Reads]
 			}
+			op.Keys, op.Body = append(op.Keys, read...), append(op.Body, piece.Op.Body...)
 			writes = writes || piece.Op.Write
 		}
 	}
@@ -114,7 +111,7 @@ func (p *Planner) Txn(b *Block, watches []Watch) protocol.Txn {
 	for _, s := range b.steps {
 		for _, piece := range s.pieces {
 			if op := opOf(piece.Owner); piece.Op.Write {
-				op.Keys = append(op.Keys, piece.Op.Keys...)
+				op.Keys = append(op.Keys, piece.Op.Written()...)
 			}
 		}
 	}
@@ -129,12 +126,11 @@ func makeDurable(pieces []protocol.Piece) {
 	for i := range pieces {
 		parts, _ := appendParts(nil, &pieces[i].Op, anyRole)
 		for _, p := range parts {
-			if !slices.Contains(shards, p.shard) {
-				shards = append(shards, p.shard)
-			}
+			shards = append(shards, p.shard)
 		}
 	}
-	if len(shards) < 2 {
+	slices.Sort(shards)
+	if shards = slices.Compact(shards); len(shards) < 2 {
 		return
 	}
 	var list []byte
@@ -148,16 +144,16 @@ func makeDurable(pieces []protocol.Piece) {
 }
 
 // AppendBlockReply appends the reply to EXEC, for a request that ended OK or Unmet.
-func (p *Planner) AppendBlockReply(dst []byte, v *resp.Version, b *Block, t *protocol.Txn) []byte {
+func (p *Planner) AppendBlockReply(dst []byte, v resp.Version, b *Block, t *protocol.Txn) []byte {
 	if t.Status == protocol.Unmet {
-		return resp.AppendNullArray(dst, *v)
+		return resp.AppendNullArray(dst, v)
 	}
 	replies, ran := make([][]byte, len(t.Pieces)), false
 	var aborted []byte
 	for i := range t.Pieces {
 		replies[i] = t.Pieces[i].Result.Body
 		for reply, rest := resp.Cut(replies[i]); len(reply) > 0; reply, rest = resp.Cut(rest) {
-			if bytes.HasPrefix(reply, []byte("-"+abortedPrefix)) {
+			if abortCause(reply) != nil {
 				aborted = reply
 			} else {
 				ran = true
@@ -185,7 +181,7 @@ func (p *Planner) AppendBlockReply(dst []byte, v *resp.Version, b *Block, t *pro
 		if s.local != nil {
 			dst = append(dst, s.local()...)
 		} else {
-			dst = p.AppendReply(dst, *v, &s.plan, protocol.OK, s.pieces)
+			dst = p.AppendReply(dst, v, &s.plan, protocol.OK, s.pieces)
 		}
 	}
 	return dst
@@ -194,7 +190,7 @@ func (p *Planner) AppendBlockReply(dst []byte, v *resp.Version, b *Block, t *pro
 // WatchTxn returns the request that begins to watch keys. It takes the ordered
 // path, so that every later write to them lands above its stamp.
 func (p *Planner) WatchTxn(keys [][]byte) (protocol.Txn, error) {
-	_, pieces, err := p.split(append([][]byte{[]byte("EXISTS")}, keys...))
+	_, pieces, err := p.split(append([][]byte{[]byte("EXISTS")}, keys...), 0)
 	for i := range pieces {
 		pieces[i].Op.Watch = true
 	}

@@ -2,18 +2,21 @@ package redis
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"slices"
 
+	"github.com/portside-db/portside/adapters/redis/internal/shards"
 	"github.com/portside-db/portside/internal/protocol"
-	"github.com/portside-db/portside/internal/resp"
 )
 
-// call collects the replies to an op's parts, which lanes deliver in any order.
+// call collects the replies to an op's parts, which shards deliver in any order.
 type call struct {
 	parts int
-	// open counts the parts, or the blocks of parts, that have not ended.
-	open int
+	// open counts the parts that have not ended, and notRun those that surely had no effect.
+	open, notRun int
+	// marked is set for a durable piece. What its shards do not run comes back from the ledger.
+	marked bool
 	// body holds the replies to the first inBody parts; early, those that came ahead.
 	body    []byte
 	inBody  int
@@ -26,7 +29,8 @@ func newCall(parts int, done func(protocol.Result)) *call {
 	return &call{parts: parts, open: parts, done: done}
 }
 
-func (c *call) receive(part int, reply []byte) {
+// Receive implements shards.Receiver.
+func (c *call) Receive(part int, reply []byte) {
 	c.put(part, reply)
 	c.end()
 }
@@ -49,69 +53,65 @@ func (c *call) put(part int, reply []byte) {
 	}
 }
 
-func (c *call) fail(_ int, cause error) {
-	c.failure = cause
+// Fail implements shards.Receiver.
+func (c *call) Fail(_ int, cause error) {
+	if c.failure = cause; errors.Is(cause, shards.ErrNotRun) {
+		c.notRun++
+	}
 	c.end()
 }
 
 func (c *call) end() {
 	switch c.open--; {
 	case c.open > 0:
-	case errors.Is(c.failure, errStillRefused):
-		c.done(protocol.Failure(protocol.Refused, c.failure.Error()))
-	case c.failure != nil:
-		c.done(protocol.Failure(protocol.Unknown, c.failure.Error()))
-	default:
+	case c.failure == nil:
 		c.done(protocol.Result{Body: c.body})
+	case errors.Is(c.failure, errStillRefused) || c.notRun == c.parts && !c.marked:
+		c.done(protocol.Failure(protocol.Refused, c.failure.Error()))
+	default:
+		c.done(protocol.Failure(protocol.Unknown, c.failure.Error()))
 	}
 }
 
-// abortedPrefix begins the reply to each part that a shard refused together with the rest of its block.
-const abortedPrefix = "EXECABORT Transaction discarded because of: "
-
-// shardBlock is the parts of a call that one shard runs between MULTI and EXEC.
-type shardBlock struct {
-	call *call
-	// parts are their places in the call.
-	parts   []int
-	refusal []byte
-	// aborted, unless nil, hears that the shard refused the block.
-	aborted func(cause []byte)
+// outbox sorts the steps of one op into a unit for each shard.
+type outbox struct {
+	entries []outgoing
+	unit    shards.Unit
+	// rehearse has the steps queued, and then discarded.
+	rehearse bool
 }
 
-const (
-	blockQueued = iota
-	blockExec
-)
+type outgoing struct {
+	shard int
+	flags flags
+	step  shards.Step
+}
 
-func (b *shardBlock) receive(step int, reply []byte) {
-	if resp.Is(reply, '-') && b.refusal == nil {
-		b.refusal = resp.AppendError(nil, abortedPrefix+string(bytes.TrimSpace(reply[1:])))
+func (o *outbox) add(shard int, f flags, step shards.Step) {
+	o.entries = append(o.entries, outgoing{shard, f, step})
+}
+
+// flush sends what was added. A write's steps on one shard run as one block.
+func (o *outbox) flush(set shards.Set, write bool) {
+	if !slices.IsSortedFunc(o.entries, compareShards) {
+		slices.SortStableFunc(o.entries, compareShards)
 	}
-	if step == blockQueued {
-		return
-	}
-	n, rest := resp.Header(reply)
-	ran := resp.Is(reply, '*') && n >= len(b.parts)
-	if !ran && b.refusal == nil {
-		b.call.fail(0, errMalformedOp)
-		return
-	}
-	for _, part := range b.parts {
-		value := b.refusal
-		if ran {
-			value, rest = resp.Cut(rest)
+	u, needed := &o.unit, 0
+	for i, e := range o.entries {
+		if !e.step.Optional {
+			needed++
 		}
-		b.call.put(part, value)
+		u.Steps, u.Version = append(u.Steps, e.step), cmp.Or(e.flags.version(), u.Version)
+		u.Atomic = u.Atomic || e.flags&inBlock != 0 || write && needed > 1
+		if i+1 == len(o.entries) || o.entries[i+1].shard != e.shard {
+			u.Rehearsal = o.rehearse
+			set.Send(e.shard, u)
+			clear(u.Steps)
+			*u, needed = shards.Unit{Steps: u.Steps[:0]}, 0
+		}
 	}
-	if !ran && b.aborted != nil {
-		b.aborted(bytes.TrimSpace(b.refusal[1+len(abortedPrefix):]))
-	}
-	b.call.end()
+	clear(o.entries)
+	o.entries = o.entries[:0]
 }
 
-func (b *shardBlock) fail(step int, cause error) {
-	if step == blockExec {
-		b.call.fail(0, cause)
-	}
-}
+func compareShards(a, b outgoing) int { return a.shard - b.shard }

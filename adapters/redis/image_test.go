@@ -33,12 +33,18 @@ func newRig(t *testing.T) *rig {
 	if err != nil {
 		t.Fatal(err)
 	}
-	r := &rig{t: t, loop: lp, planner: NewPlanner([]int{0, 0}), direct: goredis.NewClient(&goredis.Options{Addr: addr})}
+	layout := &Layout{Endpoints: []Endpoint{{Addr: addr}, {Addr: addr}}}
+	commands := NewCommands(lp, layout, time.Minute)
+	if commands.catalog, err = commands.fetch(t.Context()); err != nil {
+		t.Fatal(err)
+	}
+	r := &rig{t: t, loop: lp, planner: NewPlanner(layout, commands, []int{0, 0}), direct: goredis.NewClient(&goredis.Options{Addr: addr})}
 	lp.Call(func() {
 		r.store = NewStore(StoreConfig{
-			Loop: lp, Addrs: []string{addr, addr}, Owns: []int{0, 1}, Timeout: time.Minute,
+			Loop: lp, Layout: layout, Commands: commands, Owns: []int{0, 1}, Timeout: time.Minute,
 			MaxImageBytes: maxImageBytes, Log: slog.New(slog.DiscardHandler),
 		})
+		lp.OnTick(r.store.Tick)
 	})
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 	go r.store.Run(ctx)
@@ -47,7 +53,7 @@ func newRig(t *testing.T) *rig {
 		lp.Stop()
 		r.direct.Close()
 	})
-	for err = errNotConnected; err != nil; time.Sleep(time.Millisecond) {
+	for err = errOpening; err != nil; time.Sleep(time.Millisecond) {
 		if lp.Call(func() { err = r.store.Err() }); ctx.Err() != nil {
 			t.Fatal(err)
 		}
@@ -56,7 +62,7 @@ func newRig(t *testing.T) *rig {
 }
 
 func (r *rig) op(line string) *protocol.Op {
-	_, pieces, err := r.planner.split(words(line))
+	_, pieces, err := r.planner.split(fields(line), resp.V2)
 	if err != nil {
 		r.t.Fatalf("%s: %v", line, err)
 	}
@@ -65,7 +71,7 @@ func (r *rig) op(line string) *protocol.Op {
 
 func (r *rig) prepare(line string) {
 	var args []any
-	for _, arg := range words(line) {
+	for _, arg := range fields(line) {
 		args = append(args, arg)
 	}
 	if err := r.direct.Do(r.t.Context(), args...).Err(); err != nil {
@@ -108,7 +114,17 @@ func (r *rig) readBefore(line string, h history) (body []byte, ok bool) {
 			images[i] = append(images[i], im.Data)
 		}
 	}
-	r.loop.Call(func() { body, ok = r.store.Patch(op, newest, images) })
+	ended := make(chan struct{})
+	end := func(answer []byte, answered bool) {
+		body, ok = answer, answered
+		close(ended)
+	}
+	r.loop.Call(func() {
+		if answer, patched := r.store.Patch(op, newest, images); patched || !r.store.Replay(op, newest, images, end) {
+			end(answer, patched)
+		}
+	})
+	<-ended
 	return body, ok
 }
 
@@ -118,7 +134,7 @@ func TestPatchedReadEqualsTheReadBeforeTheWrites(t *testing.T) {
 		writes = []string{"SET ? new", "DEL ? ?", "INCR ?", "MSET ? 1 ? 2", "GETDEL ?", "EXPIRE ? 100000", "PEXPIREAT ? 1"}
 		// The images have to answer the first six.
 		reads = []string{
-			"GET ?", "STRLEN ?", "MGET ?", "MGET ? ? ? ? ?", "EXISTS ? ? ?", "TTL ?", "GETRANGE ? 1 2", "EXPIRETIME ?", "LCS ? ?",
+			"GET ?", "STRLEN ?", "MGET ?", "MGET ? ? ? ? ?", "EXISTS ? ? ?", "TTL ?", "GETRANGE ? 1 2", "EXPIRETIME ?", "LCS ? ?", "TYPE ?",
 		}
 		keys = []string{"a", "b", "c", "d"}
 	)

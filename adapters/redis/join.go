@@ -2,64 +2,32 @@ package redis
 
 import (
 	"bytes"
-	"slices"
 
+	"github.com/portside-db/portside/adapters/redis/internal/shards"
 	"github.com/portside-db/portside/internal/protocol"
 	"github.com/portside-db/portside/internal/resp"
 )
 
-// The scratch keys exist only inside one MULTI block, so nobody sees them.
-const (
-	scratchLeft  = ReservedPrefix + "scratch:left"
-	scratchRight = ReservedPrefix + "scratch:right"
-)
-
 const errUnexpectedReply = "ERR the store's reply does not fit the command"
-
-// Continue returns the pieces of the command's next step, or nil if it has none.
-func (p *Planner) Continue(plan *Plan, pieces []protocol.Piece) []protocol.Piece {
-	if plan.shape != compare || plan.positions == nil {
-		return nil
-	}
-	replies, failure := p.replies(pieces)
-	if failure != nil || len(replies) != 2 {
-		return nil
-	}
-	left, _ := resp.Bulk(replies[plan.positions[0]])
-	right, _ := resp.Bulk(replies[plan.positions[1]])
-	shard := slices.Index(p.ownerOf, pieces[0].Owner)
-	var body []byte
-	for _, command := range [][]byte{
-		resp.AppendCommand(nil, "MULTI"),
-		resp.AppendCommand(nil, []byte("MSET"), []byte(scratchLeft), left, []byte(scratchRight), right),
-		resp.AppendCommand(nil, append([][]byte{[]byte("LCS"), []byte(scratchLeft), []byte(scratchRight)}, plan.options...)...),
-		resp.AppendCommand(nil, "DEL", scratchLeft, scratchRight),
-		resp.AppendCommand(nil, "EXEC"),
-	} {
-		body = appendPart(body, roleCommand, shard, command)
-	}
-	plan.positions = nil
-	return []protocol.Piece{{Owner: pieces[0].Owner, Op: protocol.Op{Body: body}}}
-}
 
 // AppendReply appends the client's reply to a command whose pieces all ended OK,
 // or whose condition was Unmet.
 func (p *Planner) AppendReply(dst []byte, v resp.Version, plan *Plan, status protocol.Status, pieces []protocol.Piece) []byte {
-	if status == protocol.Unmet {
+	switch {
+	case status == protocol.Unmet && plan.shape == flushed:
+		return resp.AppendError(dst, "TRYAGAIN the cluster cannot be flushed while a slot is migrating")
+	case status == protocol.Unmet:
 		return resp.AppendInt(dst, 0)
-	}
-	if plan.shape == oneKey {
+	case plan.shape == whole:
 		return appendValue(dst, v, pieces[0].Result.Body)
 	}
 	defer func() { clear(p.values) }()
 	replies, failure := p.replies(pieces)
 	switch {
-	case failure != nil && plan.shape == compare && isWrongType(failure):
-		return resp.AppendError(dst, "ERR The specified keys must contain string values")
 	case failure != nil && len(replies) > 0 && pieces[0].Op.Write:
 		return appendPartlyApplied(dst, failure)
 	case failure != nil:
-		return append(dst, failure...)
+		return appendValue(dst, v, failure)
 	case len(replies) == 0:
 		return resp.AppendError(dst, errUnexpectedReply)
 	}
@@ -75,16 +43,41 @@ func (p *Planner) AppendReply(dst []byte, v resp.Version, plan *Plan, status pro
 		return resp.AppendInt(dst, total)
 	case pairsIfNew:
 		return resp.AppendInt(dst, 1)
-	case compare:
-		return appendComparison(dst, v, replies)
-	default:
+	case borrow:
+		if reply, ok := answerOnCopies(replies); ok {
+			return append(dst, reply...)
+		}
+		return resp.AppendError(dst, errCrossShard.Error())
+	case streams:
+		return appendStreams(dst, v, inOrder(plan.positions, pieces))
+	case alike:
+		return append(dst, replies[0]...)
+	case allHave:
+		return appendAllHave(dst, replies)
+	case keyList:
+		return appendKeyList(dst, replies)
+	case anyKey:
+		return appendAnyKey(dst, v, replies)
+	case scanPage:
+		return p.appendScanPage(dst, plan.server, replies[0])
+	case pairs, flushed:
 		return append(dst, resp.OK...)
+	default:
+		return resp.AppendError(dst, errUnexpectedReply)
 	}
+}
+
+// abortCause returns why a shard refused the block that a reply belongs to, or nil.
+func abortCause(reply []byte) []byte {
+	if cause, aborted := bytes.CutPrefix(shards.Refusal(reply), []byte(shards.AbortedPrefix)); aborted {
+		return cause
+	}
+	return nil
 }
 
 // appendPartlyApplied stands in for Redis's own error, which would say that nothing was written.
 func appendPartlyApplied(dst, failure []byte) []byte {
-	cause := bytes.TrimPrefix(bytes.TrimSpace(failure[1:]), []byte(abortedPrefix))
+	cause := bytes.TrimPrefix(shards.Refusal(failure), []byte(shards.AbortedPrefix))
 	return resp.AppendError(dst, "UNKNOWN the write was applied on only some shards: "+string(cause))
 }
 
@@ -126,26 +119,16 @@ func (p *Planner) appendGathered(dst []byte, v resp.Version, positions []int32, 
 	return dst
 }
 
-// appendValue passes on a scalar from a lane, which speaks RESP2.
+// appendValue passes on a reply. It may be a null of the other version, or tell
+// of a block that the client did not ask for.
 func appendValue(dst []byte, v resp.Version, value []byte) []byte {
 	if resp.IsNull(value) {
 		return resp.AppendNull(dst, v)
 	}
+	if cause := abortCause(value); cause != nil {
+		return resp.AppendError(dst, string(cause))
+	}
 	return append(dst, value...)
-}
-
-// appendComparison passes on the reply of LCS, alone or out of Continue's block.
-func appendComparison(dst []byte, v resp.Version, replies [][]byte) []byte {
-	reply := replies[len(replies)-1]
-	if len(replies) > 1 {
-		_, block := resp.Header(reply)
-		_, block = resp.Cut(block)
-		reply, _ = resp.Cut(block)
-	}
-	if n, fields := resp.Header(reply); resp.Is(reply, '*') {
-		return append(resp.AppendMapHeader(dst, v, n/2), fields...)
-	}
-	return append(dst, reply...)
 }
 
 func isWrongType(reply []byte) bool { return bytes.HasPrefix(reply, []byte("-WRONGTYPE")) }

@@ -18,7 +18,7 @@ func (OwnWrites) Written(op *protocol.Op, body []byte) (images [][]byte) {
 		}
 		args, _ := resp.Args(nil, p.command)
 		for value := 2; value < len(args); value += 2 {
-			images = append(images, stringImage(args[value]))
+			images = append(images, newImage(kindString, args[value]))
 		}
 	}
 	return images

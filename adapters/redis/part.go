@@ -8,11 +8,13 @@ import (
 	"errors"
 
 	"github.com/portside-db/portside/internal/protocol"
+	"github.com/portside-db/portside/internal/resp"
+	"github.com/portside-db/portside/internal/slot"
 )
 
 // An op's body is a list of parts, each one command for one shard:
 //
-//	role (1 byte), shard (2), number of keys (4), length (4), the command in RESP
+//	role and flags (1 byte), shard (2), number of keys (4), length (4), the command in RESP
 //
 // The keys of a read are those of its parts, in order. The body of its result is
 // the store's replies to the commands, one after the other, also in order.
@@ -34,12 +36,63 @@ const (
 	anyRole role = 0xff
 )
 
+// flags share a byte with the role.
+type flags byte
+
+const (
+	// With neither of inRESP2 and inRESP3, the two replies differ only in their nulls.
+	inRESP2 flags = 8 << iota
+	inRESP3
+	// inBlock has the command run between MULTI and EXEC, so that it cannot block.
+	inBlock
+	// onStrings marks a command that every Redis has, and that is meant for strings.
+	onStrings
+	// withOwnKeys has the owner add, as arguments, the keys that Portside may have on that server.
+	withOwnKeys
+
+	roleMask = byte(inRESP2 - 1)
+)
+
+func inVersion(v resp.Version) flags {
+	if v == resp.V3 {
+		return inRESP3
+	}
+	return inRESP2
+}
+
+func (f flags) version() resp.Version {
+	switch {
+	case f&inRESP3 != 0:
+		return resp.V3
+	case f&inRESP2 != 0:
+		return resp.V2
+	}
+	return 0
+}
+
+// with returns the first byte of a part.
+func (r role) with(f flags) role { return r | role(f) }
+
+// On a cluster, two kinds of part go to nodes and not to slots. That for everyNode
+// gets a reply from each primary; that for firstNode+i goes to the i-th.
+const (
+	firstNode = slot.Count
+	everyNode = 0xffff
+)
+
 type part struct {
 	role  role
+	flags flags
 	shard int
 	// The part's keys are keyCount of the op's, from firstKey on.
 	firstKey, keyCount int
 	command            []byte
+}
+
+func (p *part) name() string {
+	_, args := resp.Header(p.command)
+	name, _ := resp.Bulk(args)
+	return string(name)
 }
 
 var errMalformedOp = errors.New("the request is not a Redis op")
@@ -72,7 +125,8 @@ func appendParts(dst []part, op *protocol.Op, r role) ([]part, error) {
 			return nil, errMalformedOp
 		}
 		p := part{
-			role:     role(body[0]),
+			role:     role(body[0] & roleMask),
+			flags:    flags(body[0] &^ roleMask),
 			shard:    int(binary.LittleEndian.Uint16(body[1:])),
 			firstKey: keys,
 			keyCount: int(binary.LittleEndian.Uint32(body[3:])),

@@ -11,29 +11,33 @@ import (
 	"github.com/portside-db/portside/internal/slot"
 )
 
-func words(line string) [][]byte { return bytes.Split([]byte(line), []byte(" ")) }
+func fields(line string) [][]byte { return bytes.Split([]byte(line), []byte(" ")) }
+
+func plannerFor(ownerOf ...int) *Planner {
+	return NewPlanner(&Layout{Endpoints: make([]Endpoint, len(ownerOf))}, &Commands{}, ownerOf)
+}
 
 func FuzzSplitSendsEachKeyOnceToItsShard(f *testing.F) {
 	for _, line := range []string{
 		"GET a", "MGET a b c a {a}x ", "EXISTS a b a", "DEL a b c d", "MSET a 1 b 2 c 3 a 4",
-		"MSETNX a 1 b 2 c 3", "MSETNX a 1 {a}b 2", "LCS a b IDX", "LCS a a", "MSET a",
+		"MSETNX a 1 b 2 c 3", "MSETNX a 1 {a}b 2", "TOUCH a b", "MSET a",
 	} {
 		f.Add(line)
 	}
 	f.Fuzz(func(t *testing.T, line string) {
-		ownerOf, args := []int{1, 0, 1, 2}, words(line)
-		_, txn, err := NewPlanner(ownerOf).Split(args)
+		ownerOf, args := []int{1, 0, 1, 2}, fields(line)
+		_, txn, err := plannerFor(ownerOf...).Split(args, resp.V2)
 		pieces := txn.Pieces
 		if err != nil {
 			return
 		}
-		cmd := commands[string(args[0])]
+		cmd := splitters[string(args[0])]
 		var want, got []string
 		for i := 1; i < len(args); i += cmd.argsPerKey() {
 			want = append(want, string(args[i]))
 		}
-		if count, fixed := map[shape]int{oneKey: 1, compare: 2}[cmd.shape]; fixed {
-			want = want[:count]
+		if cmd.shape == whole {
+			want = want[:1]
 		}
 		for i, piece := range pieces {
 			parts, err := appendParts(nil, &piece.Op, roleCommand)
@@ -63,9 +67,9 @@ func FuzzSplitSendsEachKeyOnceToItsShard(f *testing.F) {
 func FuzzPatchWithoutImagesChangesNothing(f *testing.F) {
 	for line, newest := range map[string]string{
 		"GET a": "$1\r\nx\r\n", "MGET a b": "*2\r\n$-1\r\n$0\r\n\r\n", "EXISTS a b": ":1\r\n:0\r\n",
-		"LCS a b": "-ERR no\r\n", "MGET b a": "+OK\r\n", "MGET a a": "*1\r\n$-1\r\n",
+		"TTL a": "-ERR no\r\n", "MGET b a": "+OK\r\n", "MGET a a": "*1\r\n$-1\r\n",
 	} {
-		_, pieces, _ := NewPlanner([]int{0}).split(words(line))
+		_, pieces, _ := plannerFor(0).split(fields(line), resp.V2)
 		f.Add(pieces[0].Op.Body, uint8(len(pieces[0].Op.Keys)), []byte(newest), uint8(1))
 	}
 	store := &Store{cfg: StoreConfig{Loop: new(loop.Loop)}}

@@ -10,12 +10,9 @@ import (
 	"github.com/portside-db/portside/versionclock"
 )
 
-// ReservedPrefix begins the names of Portside's own keys. Applications cannot use it.
-const ReservedPrefix = "__portside:"
-
 // ledgerKey is the hash in which a shard keeps a record for each transaction that
-// is under way, by its id. With none, Redis removes the hash.
-const ledgerKey = ReservedPrefix + "transactions"
+// is under way, by its id. With none, Redis removes the hash. On a cluster each slot has its own.
+const ledgerKey = reservedPrefix + "transactions"
 
 // A record, with numbers little-endian, is:
 //
@@ -42,7 +39,8 @@ const (
 type record struct {
 	state byte
 	stamp versionclock.Stamp
-	// shards are all those of the transaction, two bytes each.
+	// shards are those of the transaction, two bytes each. If there are many, only the
+	// first one's record has them all, and each other's has the first and itself.
 	shards []byte
 	keys   [][]byte
 	parts  []byte
@@ -96,7 +94,10 @@ func decodeRecord(b []byte) (record, error) {
 // piece returns what a prepared record still has to apply at its shard.
 func (r *record) piece(shard int) protocol.Op {
 	body := appendPart(append([]byte(nil), r.parts...), roleRecovered, shard, r.shards)
-	return protocol.Op{Keys: r.keys, Body: body, Write: true, Durable: true}
+	op := protocol.Op{Keys: r.keys, Body: body, Write: true, Durable: true}
+	parts, _ := appendParts(nil, &op, roleCommand)
+	op.Barrier = len(parts) > 0 && parts[0].flags&withOwnKeys != 0
+	return op
 }
 
 func listShards(shards []byte) []int {
@@ -107,8 +108,18 @@ func listShards(shards []byte) []int {
 	return list
 }
 
-func fieldOf(id eiger.TxnID) []byte {
-	return binary.LittleEndian.AppendUint64(binary.LittleEndian.AppendUint64(make([]byte, 0, idBytes), id.Front), id.Seq)
+// shardsFor returns what a shard's record says of all the transaction's shards.
+// Whole lists would take space in the square of their length.
+func shardsFor(all []byte, shard int) []byte {
+	const mostInFull = 16
+	if len(all) <= 2*mostInFull || int(binary.LittleEndian.Uint16(all)) == shard {
+		return all
+	}
+	return binary.LittleEndian.AppendUint16(all[:2:2], uint16(shard))
+}
+
+func fieldOf(id eiger.TxnID) string {
+	return string(binary.LittleEndian.AppendUint64(binary.LittleEndian.AppendUint64(make([]byte, 0, idBytes), id.Front), id.Seq))
 }
 
 func idOf(field string) eiger.TxnID {

@@ -39,8 +39,10 @@ type Op struct {
 	// Shares is set on a write to one key that may reach the store at the same
 	// time as other such writes.
 	Shares bool
+	// Takes is set on a write that can only take from its keys, and so wakes nobody who listens to them.
+	Takes bool
 	// Barrier makes Keys prefixes: the op stands for every key that has one of them.
-	// Only an op that leads or follows can be a barrier.
+	// On a store that is not in order, only an op that leads or follows can be one.
 	Barrier bool
 	// Leads and Follows mark a transaction that the store runs as one statement.
 	// All its owners take their turn; the first piece, which leads, sends the
@@ -88,6 +90,9 @@ const (
 	Abandon
 	// Await is answered when the owner's safe time has reached Stamp, or soon anyway.
 	Await
+	// Listen is answered when Op's key has been written above Stamp, or in a while anyway.
+	// The reply's stamp is the one to give next time.
+	Listen
 
 	// KindCount is the number of kinds.
 	KindCount
@@ -175,6 +180,8 @@ type Txn struct {
 	// Blind is set on a write that overwrites its keys whole, and whose answer says
 	// nothing of what they held.
 	Blind bool
+	// Unguarded sends the pieces straight to the store, outside the guarantee.
+	Unguarded bool
 
 	// Status is OK, Unmet, Refused or Unknown once the request is done.
 	Status Status

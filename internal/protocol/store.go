@@ -26,6 +26,12 @@ type Store interface {
 	Patch(op *Op, newest []byte, images [][][]byte) ([]byte, bool)
 }
 
+// Replayer is a store that can answer from before-images where Patch cannot, at the cost of asking again.
+type Replayer interface {
+	// Replay takes what Patch does. Unless it reports false, it calls done as a Store would.
+	Replay(op *Op, newest []byte, images [][][]byte, done func(body []byte, ok bool)) bool
+}
+
 // Turn is a write, or several that share one key and take effect together.
 type Turn struct {
 	Ops []*Op

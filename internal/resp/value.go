@@ -123,3 +123,25 @@ func Is(value []byte, kind byte) bool { return len(value) > 0 && value[0] == kin
 func IsNull(value []byte) bool {
 	return Is(value, '_') || len(value) > 1 && value[0] == '$' && value[1] == '-'
 }
+
+// Items returns the elements of an array, set or push, or a map's keys and values in
+// turn. It returns none for any other value.
+func Items(value []byte) (items [][]byte) {
+	if len(value) == 0 || !bytes.ContainsAny(value[:1], "*~>%") {
+		return nil
+	}
+	_, rest := Header(value)
+	for item, rest := Cut(rest); len(item) > 0; item, rest = Cut(rest) {
+		items = append(items, item)
+	}
+	return items
+}
+
+// Text returns the contents of a bulk or simple string, and "" for any other value.
+func Text(value []byte) string {
+	if Is(value, '+') {
+		return string(bytes.TrimSuffix(value[1:], []byte("\r\n")))
+	}
+	text, _ := Bulk(value)
+	return string(text)
+}

@@ -1,7 +1,11 @@
 // Package slot places Redis keys on shards by the hash slots of Redis Cluster.
 package slot
 
-import "bytes"
+import (
+	"bytes"
+	"strconv"
+	"sync"
+)
 
 // Count is the number of hash slots.
 const Count = 16384
@@ -36,3 +40,17 @@ func Of(key []byte) int {
 func Shard(key []byte, shards int) int {
 	return Of(key) * shards / Count
 }
+
+var tags = sync.OnceValue(func() *[Count]string {
+	var tags [Count]string
+	for n, missing := 0, Count; missing > 0; n++ {
+		if tag := strconv.Itoa(n); tags[Of([]byte(tag))] == "" {
+			tags[Of([]byte(tag))] = tag
+			missing--
+		}
+	}
+	return &tags
+})
+
+// Tag returns the lowest decimal number that has the given hash slot. Stored keys are named by it.
+func Tag(slot int) string { return tags()[slot] }

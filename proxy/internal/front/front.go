@@ -44,6 +44,7 @@ type Config struct {
 type Stats struct {
 	ReadsOneRound, ReadsWaited, ReadsOrdered uint64
 	WritesSimple, WritesOrdered              uint64
+	ReadsUnguarded, WritesUnguarded          uint64
 	Failures                                 uint64
 	// Lag counts reads at the frontier by how far that was behind the clock.
 	Lag    [len(LagBounds) + 1]uint64
@@ -71,6 +72,9 @@ func New(cfg Config) *Front {
 
 // Stats returns the front's counts so far.
 func (f *Front) Stats() Stats { return f.stats }
+
+// CountUnguarded is for a transaction with a step that is outside the guarantee.
+func (f *Front) CountUnguarded() { f.stats.WritesUnguarded++ }
 
 // Do carries out a request, which has at least one piece, and then calls done.
 func (f *Front) Do(request *protocol.Txn, done func()) {
@@ -102,6 +106,13 @@ func (f *Front) CatchUp(done func()) {
 	})
 }
 
+// Listen calls done once the key has been written above since, or after a while. It
+// gives done the stamp to pass next time, or 0 if the owner could not be asked.
+func (f *Front) Listen(owner int, key []byte, since versionclock.Stamp, done func(versionclock.Stamp)) {
+	t := &Txn{Txn: protocol.Txn{Pieces: []Piece{{Owner: owner, Op: protocol.Op{Keys: [][]byte{key}}}}}}
+	f.round(t, protocol.Request{Kind: protocol.Listen, Stamp: since}, func() { done(t.Stamp) })
+}
+
 // begin picks t's path. A non-zero chain sends a lone piece to run in that chain.
 func (f *Front) begin(t *Txn, chain uint64, done func()) {
 	t.reset()
@@ -113,7 +124,7 @@ func (f *Front) begin(t *Txn, chain uint64, done func()) {
 		f.order(t, done)
 	case t.Newest:
 		f.readInOrder(t, done)
-	case f.cfg.Mode == Simple:
+	case f.cfg.Mode == Simple || t.Unguarded:
 		f.round(t, protocol.Request{Kind: protocol.Plain}, func() {
 			t.doubtPartialWrite()
 			done()
@@ -196,6 +207,10 @@ func (f *Front) count(t *Txn) {
 	case len(t.Pieces) == 0:
 	case t.Status == protocol.Refused || t.Status == protocol.Unknown:
 		f.stats.Failures++
+	case t.Unguarded && t.Writes():
+		f.stats.WritesUnguarded++
+	case t.Unguarded:
+		f.stats.ReadsUnguarded++
 	case t.Writes() && t.ordered:
 		f.stats.WritesOrdered++
 	case t.Writes():

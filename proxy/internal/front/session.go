@@ -52,7 +52,7 @@ const (
 // NewSession returns a session that hands each call to deliver when it is done,
 // in the order of submission. If deliver reports false, it has given the call
 // new pieces, and gets it again once those are done. They may have keys only if
-// the call is marked Later.
+// the call is marked Later. If it gave it none, it gets it again after Wake at the latest.
 func NewSession[T any](f *Front, deliver func(*Call[T]) bool) *Session[T] {
 	f.sequence++
 	return &Session[T]{front: f, chain: max(f.cfg.ID+f.sequence, 1), deliver: deliver}
@@ -63,6 +63,9 @@ func (s *Session[T]) Submit(c *Call[T]) {
 	s.calls = append(s.calls, c)
 	s.advance()
 }
+
+// Wake has deliver look again at a call that it left without pieces. It must not be called from deliver.
+func (s *Session[T]) Wake() { s.advance() }
 
 func (s *Session[T]) advance() {
 	for {
@@ -113,7 +116,7 @@ func (s *Session[T]) admit(c *Call[T]) bool {
 
 func (s *Session[T]) runFor(c *Call[T]) run {
 	switch {
-	case c.Later || c.Newest || c.holds():
+	case c.Later || c.Newest || c.Unguarded || c.holds():
 		return runOfOne
 	case s.front.cfg.Mode == Simple:
 		return runOfAnything

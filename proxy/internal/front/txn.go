@@ -30,7 +30,9 @@ type Txn struct {
 func (t *Txn) holds() bool { return t.Pieces[0].Op.Holds() }
 
 // simple reports whether one owner can run t by itself.
-func (t *Txn) simple() bool { return len(t.Pieces) == 1 && !t.Pieces[0].Op.Durable }
+func (t *Txn) simple() bool {
+	return len(t.Pieces) == 1 && !t.Pieces[0].Op.Durable && !t.Pieces[0].Op.Barrier
+}
 
 func (t *Txn) reset() {
 	t.Status, t.Cause, t.Stamp, t.snapshot = protocol.OK, "", 0, false

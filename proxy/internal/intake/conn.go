@@ -23,13 +23,12 @@ const (
 type Conn struct {
 	Remote, Local net.Addr
 
-	intake   *Intake
-	conn     *loop.Conn
-	speaker  Speaker
-	openedAt time.Time
+	intake  *Intake
+	conn    *loop.Conn
+	speaker Speaker
 
 	open, openBytes int
-	joined          bool
+	joined, held    bool
 	// finishing is set once no more requests will be read.
 	finishing    bool
 	stalledSince time.Time
@@ -37,13 +36,13 @@ type Conn struct {
 
 func (c *Conn) admit(conn *loop.Conn) loop.Handler {
 	in := c.intake
-	c.conn, c.openedAt = conn, in.Loop.Now()
+	c.conn = conn
 	c.speaker = in.speak(c)
-	in.conns[c], in.joining[c] = struct{}{}, struct{}{}
+	in.conns[c] = struct{}{}
 	if in.draining {
 		c.Finish()
 	}
-	in.Front.CatchUp(c.join)
+	in.CatchUp(c.join)
 	return c
 }
 
@@ -57,16 +56,31 @@ func (c *Conn) Output() []byte { return c.conn.Output() }
 func (c *Conn) Answer(out []byte, bytes int) {
 	c.conn.Send(out)
 	c.open, c.openBytes = c.open-1, c.openBytes-bytes
-	if c.finishing && c.open == 0 {
+	if c.held = c.held && c.open > 0; c.finishing && c.open == 0 {
 		c.conn.CloseAfterSend()
 	}
 	c.resume()
 }
 
-// Push sends out, which answers no request, unless the client has stopped reading.
-func (c *Conn) Push(out []byte) {
-	if !c.finishing && c.conn.Unsent() < maxUnsentBytes {
+// Push sends out, which answers no request. It reports false if the client has stopped reading.
+func (c *Conn) Push(out []byte) bool {
+	if c.conn.Unsent() >= maxUnsentBytes {
+		return false
+	}
+	if !c.finishing || c.open > 0 {
 		c.conn.Send(out)
+	}
+	return true
+}
+
+// Hold reads no more requests until those that are open have been answered.
+func (c *Conn) Hold() { c.held = true }
+
+// Drop closes the connection at once.
+func (c *Conn) Drop(cause error) {
+	if c.conn.Open() {
+		c.intake.Log.Warn("dropped a client", "addr", c.Remote.String(), "error", cause)
+		c.conn.Close(cause)
 	}
 }
 
@@ -77,17 +91,23 @@ func (c *Conn) Finish() {
 	if c.open == 0 {
 		c.conn.CloseAfterSend()
 	}
+	c.tellEnd()
+}
+
+func (c *Conn) tellEnd() {
+	if s, ok := c.speaker.(interface{ Ending(closed bool) }); ok {
+		c.intake.Loop.Defer(func() { s.Ending(!c.conn.Open()) })
+	}
 }
 
 // join lets the first request in, once the front has caught up or waited enough.
 func (c *Conn) join() {
-	delete(c.intake.joining, c)
 	c.joined = true
 	c.resume()
 }
 
 func (c *Conn) mayRead() bool {
-	return c.joined && !c.finishing && c.open < c.intake.maxOpen && c.openBytes < maxOpenBytes &&
+	return c.joined && !c.held && !c.finishing && c.open < c.intake.maxOpen && c.openBytes < maxOpenBytes &&
 		c.conn.Unsent() < maxUnsentBytes
 }
 
@@ -105,9 +125,7 @@ func (c *Conn) dropIfStalled(now time.Time) {
 	case c.stalledSince.IsZero():
 		c.stalledSince = now
 	case now.Sub(c.stalledSince) > maxStall:
-		err := fmt.Errorf("it has taken none of %d bytes of replies for %s", c.conn.Unsent(), maxStall)
-		c.intake.Log.Warn("dropped a client", "addr", c.Remote.String(), "error", err)
-		c.conn.Close(err)
+		c.Drop(fmt.Errorf("it has taken none of %d bytes of replies for %s", c.conn.Unsent(), maxStall))
 	}
 }
 
@@ -139,5 +157,5 @@ func (c *Conn) EOF() { c.Finish() }
 // Closed implements loop.Handler.
 func (c *Conn) Closed(error) {
 	delete(c.intake.conns, c)
-	delete(c.intake.joining, c)
+	c.tellEnd()
 }

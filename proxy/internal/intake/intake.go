@@ -29,13 +29,14 @@ type Intake struct {
 	speak   func(*Conn) Speaker
 
 	conns map[*Conn]struct{}
-	// joining holds the connections that are still catching up.
-	joining  map[*Conn]struct{}
+	// catchUps has the deadline of each that is under way.
+	catchUps map[*func()]time.Time
 	draining bool
 	sweptAt  time.Time
 }
 
-// Speaker speaks a store's protocol on one connection.
+// Speaker speaks a store's protocol on one connection. If it has a method Ending(closed bool),
+// that hears when no more requests will be read, and when the connection has closed.
 type Speaker interface {
 	// Next serves the request at the start of b and returns its length, or 0 if it
 	// is not whole. The bytes are valid only during the call.
@@ -45,7 +46,7 @@ type Speaker interface {
 // New returns an intake that gives each connection the speaker that speak
 // returns, and lets it have maxOpen requests unanswered.
 func New(cfg Config, maxOpen int, speak func(*Conn) Speaker) *Intake {
-	in := &Intake{Config: cfg, maxOpen: maxOpen, speak: speak, conns: map[*Conn]struct{}{}, joining: map[*Conn]struct{}{}}
+	in := &Intake{Config: cfg, maxOpen: maxOpen, speak: speak, conns: map[*Conn]struct{}{}, catchUps: map[*func()]time.Time{}}
 	cfg.Loop.OnTick(in.tick)
 	return in
 }
@@ -59,6 +60,19 @@ func (in *Intake) Serve(listener net.Listener) {
 			failed(err)
 		}
 	}, failed)
+}
+
+// CatchUp calls done once the front has caught up with all owners, or has waited enough.
+func (in *Intake) CatchUp(done func()) {
+	var end func()
+	end = func() {
+		if _, open := in.catchUps[&end]; open {
+			delete(in.catchUps, &end)
+			done()
+		}
+	}
+	in.catchUps[&end] = in.Loop.Now().Add(catchUpWait)
+	in.Front.CatchUp(end)
 }
 
 // Clients returns the number of open connections.
@@ -82,9 +96,9 @@ func (in *Intake) Drain() {
 
 func (in *Intake) tick() {
 	now := in.Loop.Now()
-	for c := range in.joining {
-		if now.Sub(c.openedAt) > catchUpWait {
-			c.join()
+	for end, deadline := range in.catchUps {
+		if now.After(deadline) {
+			(*end)()
 		}
 	}
 	if now.Sub(in.sweptAt) < time.Second {

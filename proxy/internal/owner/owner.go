@@ -60,6 +60,7 @@ type Owner struct {
 	recovered    map[recovery]bool
 	watches      watches
 	askers       []asker
+	listeners    listeners
 	patched      uint64
 }
 
@@ -108,6 +109,8 @@ func (o *Owner) Handle(req *protocol.Request, done func(protocol.Reply)) {
 		o.apply(req, done)
 	case protocol.Await:
 		o.awaitSafe(req, done)
+	case protocol.Listen:
+		o.listen(req, done)
 	default:
 		done(o.reply(protocol.Result{Status: o.notice(req)}, 0))
 	}
@@ -133,6 +136,7 @@ func (o *Owner) notice(req *protocol.Request) protocol.Status {
 func (o *Owner) Tick() {
 	now := o.cfg.Now()
 	o.window.evict(now)
+	o.expireListeners(now)
 	o.recover()
 	o.eachJob(func(j *job) {
 		o.expireReads(j, now)
@@ -165,10 +169,11 @@ func (o *Owner) plain(req *protocol.Request, done func(protocol.Reply)) {
 	}
 	turn := protocol.NewTurn(&req.Op)
 	o.store.Write(turn, func() { done(protocol.Reply{Result: turn.Results[0]}) })
+	o.wake(&req.Op)
 }
 
 func (o *Owner) full() error {
-	if len(o.jobs)+o.waitingReads >= maxPending {
+	if len(o.jobs)+o.waitingReads+o.listeners.waiting >= maxPending {
 		return fmt.Errorf("%d requests are already waiting at the owner", maxPending)
 	}
 	return nil

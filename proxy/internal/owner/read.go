@@ -17,32 +17,47 @@ type read struct {
 
 // read asks the store for the newest data, and undoes the writes above the stamp.
 func (o *Owner) read(r read) {
-	req, done, waited := r.req, r.done, !r.deadline.IsZero()
+	req := r.req
 	if blocker := o.queue.WriteAtOrBelow(req.Op.Keys, req.Stamp); blocker != nil {
 		o.wait(r, blocker.Value)
 		return
 	}
 	o.store.Read(&req.Op, func(result protocol.Result) {
-		if result.Status == protocol.OK {
-			result = o.patch(req, result.Body)
+		if result.Status != protocol.OK {
+			o.answerRead(r, result)
+			return
 		}
-		reply := o.reply(result, req.Stamp)
-		reply.Waited = waited
-		done(reply)
+		images, ok := o.window.above(req.Op.Keys, req.Stamp)
+		if ok && images != nil {
+			o.patch(r, result.Body, images)
+			return
+		}
+		if !ok {
+			result = protocol.Result{Status: protocol.Miss}
+		}
+		o.answerRead(r, result)
 	})
 }
 
-func (o *Owner) patch(req *protocol.Request, body []byte) protocol.Result {
-	images, ok := o.window.above(req.Op.Keys, req.Stamp)
-	if ok && images != nil {
-		if body, ok = o.store.Patch(&req.Op, body, images); ok {
-			o.patched++
+func (o *Owner) patch(r read, newest []byte, images [][][]byte) {
+	end := func(body []byte, ok bool) {
+		if !ok {
+			o.answerRead(r, protocol.Result{Status: protocol.Miss})
+			return
 		}
+		o.patched++
+		o.answerRead(r, protocol.Result{Body: body})
 	}
-	if !ok {
-		return protocol.Result{Status: protocol.Miss}
+	body, ok := o.store.Patch(&r.req.Op, newest, images)
+	if replayer, can := o.store.(protocol.Replayer); ok || !can || !replayer.Replay(&r.req.Op, newest, images, end) {
+		end(body, ok)
 	}
-	return protocol.Result{Body: body}
+}
+
+func (o *Owner) answerRead(r read, result protocol.Result) {
+	reply := o.reply(result, r.req.Stamp)
+	reply.Waited = !r.deadline.IsZero()
+	r.done(reply)
 }
 
 func (o *Owner) wait(r read, blocker *job) {

@@ -191,6 +191,7 @@ func (o *Owner) runInOrder(req *protocol.Request, pinned versionclock.Stamp, don
 		o.closeVersions(turn, versions, stamp)
 		done(o.reply(turn.Results[0], stamp))
 	})
+	o.wake(op)
 }
 
 // writeInTurn stamps a write once the store has acknowledged it. Until then
@@ -233,7 +234,7 @@ func newTurn(req *protocol.Request, stamp versionclock.Stamp, ops ...*protocol.O
 
 // openVersions gives the turn places for its before-images.
 func (o *Owner) openVersions(turn *protocol.Turn, stamp versionclock.Stamp) []*version {
-	if o.cfg.WindowBytes == 0 && o.inOrder {
+	if o.inOrder && (o.cfg.WindowBytes == 0 || turn.Ops[0].Barrier) {
 		return nil
 	}
 	keys := turn.Ops[0].Written()

@@ -36,6 +36,8 @@ func (w *watches) note(op *protocol.Op, stamp versionclock.Stamp) {
 	switch {
 	case op.Watch:
 		w.add(op.Keys, stamp)
+	case op.Write && op.Barrier:
+		*w = watches{}
 	case op.Write && w.young != nil:
 		for _, key := range op.Written() {
 			if found := w.find(key); found != nil {

@@ -33,6 +33,7 @@ const (
 	flagDurable
 	flagWatch
 	flagReads
+	flagTakes
 )
 
 var errMalformed = errors.New("malformed peer frame")
@@ -68,7 +69,7 @@ func appendRequest(dst []byte, id uint64, req *protocol.Request) ([]byte, error)
 	flags := flag(flagWrite, op.Write) | flag(flagConditional, op.Conditional) | flag(flagShares, op.Shares) |
 		flag(flagBarrier, op.Barrier) | flag(flagLeads, op.Leads) | flag(flagFollows, op.Follows) |
 		flag(flagDurable, op.Durable) | flag(flagWatch, op.Watch) | flag(flagReads, op.Reads > 0 || len(op.Since) > 0) |
-		flag(flagTxn, req.Txn.Front != 0) | flag(flagChain, req.Chain != 0)
+		flag(flagTxn, req.Txn.Front != 0) | flag(flagChain, req.Chain != 0) | flag(flagTakes, op.Takes)
 	dst = binary.LittleEndian.AppendUint16(append(openFrame(dst, id), byte(req.Kind)), flags)
 	dst = appendFixed(appendFixed(dst, req.Clock), req.Stamp)
 	if flags&flagTxn != 0 {
@@ -169,7 +170,7 @@ func decodeRequest(frame []byte) (uint64, *protocol.Request, error) {
 	op := &req.Op
 	op.Write, op.Conditional, op.Shares = flags&flagWrite != 0, flags&flagConditional != 0, flags&flagShares != 0
 	op.Barrier, op.Leads, op.Follows = flags&flagBarrier != 0, flags&flagLeads != 0, flags&flagFollows != 0
-	op.Durable, op.Watch = flags&flagDurable != 0, flags&flagWatch != 0
+	op.Durable, op.Watch, op.Takes = flags&flagDurable != 0, flags&flagWatch != 0, flags&flagTakes != 0
 	if flags&flagReads != 0 {
 		op.Reads = d.count(len(d.rest))
 		for range d.count(len(d.rest) / 8) {

@@ -30,17 +30,24 @@ type client struct {
 	scanner resp.CommandScanner
 	id      int
 
-	// version and name change as replies are delivered: only then is it known whether a block ran.
-	version resp.Version
-	name    string
+	// version and authenticated change only while no later command is read.
+	version       resp.Version
+	authenticated bool
+	name          string
 	// block is nil outside MULTI, and watched until there is a WATCH.
-	block    *block
-	watched  *watched
-	quitting bool
+	block   *block
+	watched *watched
+	// subscriber is nil until the first SUBSCRIBE, and blocked unless a command waits.
+	subscriber       *subscriber
+	blocked          *blocked
+	quitting, ending bool
 }
 
 func (c *client) Next(b []byte) int {
 	n, err := c.scanner.Scan(b)
+	if !c.authenticated && (n > maxStrangerBytes || n == 0 && len(b) > maxStrangerBytes) {
+		n, err = 0, resp.ProtocolError("unauthenticated bulk length")
+	}
 	if n > 0 {
 		c.server.args, err = resp.Args(c.server.args[:0], b[:n])
 	}
@@ -60,29 +67,73 @@ func (c *client) Next(b []byte) int {
 func (c *client) handle(args [][]byte, size int) {
 	typed := args[0]
 	args[0] = appendUpper(c.server.name[:0], typed)
+	if cmd, own := ownCommands[string(args[0])]; own {
+		c.handleOwn(cmd, texts(args), size)
+		return
+	}
 	var (
 		plan redis.Plan
 		txn  protocol.Txn
 		err  error
 	)
 	if c.block != nil {
-		err = c.server.planner.Queue(&c.block.Block, args)
+		err = c.server.Planner.Queue(&c.block.Block, args, c.version)
+		txn.Unguarded = c.block.Unguarded()
 	} else {
-		plan, txn, err = c.server.planner.Split(args)
+		plan, txn, err = c.server.Planner.Split(args, c.version)
 	}
 	switch {
-	case err == nil && c.block != nil:
-		c.queued(size)
-	case err == nil:
-		c.submit(&call{Txn: front.Txn{Txn: txn}, Value: answer{plan: plan, bytes: size}})
-	case errors.Is(err, redis.ErrArity):
-		c.reject(wrongArity(string(typed)))
-	case errors.Is(err, redis.ErrUnknownCommand):
+	case err != nil || !c.authenticated || c.onlyListens():
 		args[0] = typed
-		c.handleOwn(args, size)
+		c.refuse(texts(args), err)
+	case txn.Unguarded && c.server.RejectUnguarded:
+		c.reject(errorf("ERR '%s' is outside the guarantee, and unguarded is set to reject", lower(string(typed))))
+	case c.block != nil:
+		c.queued(size)
+	default:
+		if blocking := c.server.Planner.Blocking(&plan, c.version); blocking != nil {
+			c.submitBlocking(blocking, size)
+		} else {
+			c.submit(&call{Txn: front.Txn{Txn: txn}, Value: answer{plan: plan, bytes: size}})
+		}
+	}
+}
+
+// refuse answers a command that has no plan, or that the connection's state rules out.
+func (c *client) refuse(args []string, err error) {
+	name := lower(args[0])
+	unknown, barred := errors.Is(err, redis.ErrUnknownCommand), c.barred(name, false)
+	_, malformed := errors.AsType[redis.ArityError](err)
+	switch {
+	case name == "post" || name == "host:":
+		// A web page can make a browser send HTTP here, with commands as its body.
+		c.server.Log.Warn("dropped a client that speaks HTTP", "addr", c.conn.Remote.String())
+		c.quitting = true
+	case unknown && c.server.Commands.Err() != nil && barred == nil:
+		c.reject(errorf("TRYAGAIN %v", c.server.Commands.Err()))
+	case unknown:
+		c.reject(unknownCommand(args))
+	case barred != nil && !malformed:
+		c.reject(barred)
 	default:
 		c.reject(resp.AppendError(nil, err.Error()))
 	}
+}
+
+func texts(raw [][]byte) []string {
+	args := make([]string, len(raw))
+	for i, arg := range raw {
+		args[i] = string(arg)
+	}
+	return args
+}
+
+// Ending stops what would keep a connection open that will bring no more commands.
+func (c *client) Ending(closed bool) {
+	if c.ending = true; closed {
+		c.unsubscribe()
+	}
+	c.session.Wake()
 }
 
 func appendUpper(dst, name []byte) []byte {
@@ -111,10 +162,11 @@ func (c *client) submit(k *call) {
 }
 
 func (c *client) deliver(k *call) bool {
-	planner, out := c.server.planner, c.conn.Output()
+	planner, out := c.server.Planner, c.conn.Output()
 	switch {
 	case k.Status == protocol.Refused || k.Status == protocol.Unknown:
 		out = resp.AppendError(out, failure(&k.Txn))
+		c.unblock()
 	case k.Value.step != nil:
 		var answered bool
 		if out, answered = k.Value.step(k, out); !answered {
@@ -123,7 +175,7 @@ func (c *client) deliver(k *call) bool {
 	case len(k.Pieces) == 0:
 		out = append(out, k.Value.reply...)
 	default:
-		if next := planner.Continue(&k.Value.plan, k.Pieces); next != nil {
+		if next := planner.Continue(&k.Value.plan, c.version, k.Pieces); next != nil {
 			k.Pieces = next
 			return false
 		}

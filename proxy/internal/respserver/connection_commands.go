@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/portside-db/portside/adapters/redis"
 	"github.com/portside-db/portside/internal/resp"
 )
 
@@ -16,66 +17,95 @@ var okReply = []byte(resp.OK)
 type ownCommand struct {
 	// minArgs and maxArgs do not count the name. A negative maxArgs is no limit.
 	minArgs, maxArgs int
-	// atOnce is set if the command decides how later ones are taken, so that it
-	// runs when it is read, between MULTI and EXEC too. Others run in their turn.
-	atOnce bool
-	// run returns the reply. With atOnce, it may instead submit a call and return nil.
+	when             timing
+	// run returns the reply. Unless it runs in its turn, it may instead submit a call and return nil.
 	run func(c *client, args []string) []byte
 }
 
+type timing uint8
+
+const (
+	// inTurn runs once the commands before it have been answered.
+	inTurn timing = iota
+	// holding does too, and no later command is read until then. It cannot be in a block.
+	holding
+	// atOnce runs when it is read, between MULTI and EXEC too.
+	atOnce
+	// subscribing submits a call when it is read. It cannot be in a block.
+	subscribing
+)
+
 var ownCommands = map[string]ownCommand{
-	"auth":    {1, -1, false, (*client).auth},
-	"client":  {1, -1, false, (*client).clientCommand},
-	"discard": {0, 0, true, (*client).discard},
-	"echo":    {1, 1, false, func(_ *client, args []string) []byte { return resp.AppendBulk(nil, args[0]) }},
-	"exec":    {0, -1, true, (*client).exec},
-	"hello":   {0, -1, false, (*client).hello},
-	"info":    {0, -1, false, (*client).info},
-	"multi":   {0, 0, true, (*client).multi},
-	"ping":    {0, -1, false, (*client).ping},
-	"quit":    {0, -1, true, (*client).quit},
-	"reset":   {0, 0, true, (*client).reset},
-	"select":  {1, 1, false, (*client).selectDB},
-	"unwatch": {0, 0, true, (*client).unwatch},
-	"watch":   {1, -1, true, (*client).watch},
+	"AUTH":         {1, -1, holding, (*client).auth},
+	"CLIENT":       {1, -1, inTurn, (*client).clientCommand},
+	"DISCARD":      {0, 0, atOnce, (*client).discard},
+	"ECHO":         {1, 1, inTurn, func(_ *client, args []string) []byte { return resp.AppendBulk(nil, args[0]) }},
+	"EXEC":         {0, -1, atOnce, (*client).exec},
+	"HELLO":        {0, -1, holding, (*client).hello},
+	"INFO":         {0, -1, inTurn, (*client).info},
+	"MULTI":        {0, 0, atOnce, (*client).multi},
+	"PING":         {0, -1, inTurn, (*client).ping},
+	"PSUBSCRIBE":   {1, -1, subscribing, nil},
+	"PUNSUBSCRIBE": {0, -1, subscribing, nil},
+	"QUIT":         {0, -1, atOnce, (*client).quit},
+	"RESET":        {0, 0, atOnce, (*client).reset},
+	"SELECT":       {1, 1, inTurn, (*client).selectDB},
+	"SSUBSCRIBE":   {1, -1, subscribing, nil},
+	"SUBSCRIBE":    {1, -1, subscribing, nil},
+	"SUNSUBSCRIBE": {0, -1, subscribing, nil},
+	"UNSUBSCRIBE":  {0, -1, subscribing, nil},
+	"UNWATCH":      {0, 0, atOnce, (*client).unwatch},
+	"WATCH":        {1, -1, atOnce, (*client).watch},
 }
 
-func (c *client) handleOwn(raw [][]byte, size int) {
-	args := make([]string, len(raw))
-	for i, arg := range raw {
-		args[i] = string(arg)
-	}
+func (c *client) handleOwn(cmd ownCommand, args []string, size int) {
 	name, n := lower(args[0]), len(args)-1
-	switch cmd, known := ownCommands[name]; {
-	case name == "post" || name == "host:":
-		// A web page can make a browser send HTTP here, with commands as its body.
-		c.server.Log.Warn("dropped a client that speaks HTTP", "addr", c.conn.Remote.String())
-		c.quitting = true
-	case !known:
-		c.reject(unknownCommand(args))
+	run := func() []byte { return cmd.run(c, args[1:]) }
+	switch barred := c.barred(name, cmd.when == subscribing); {
 	case n < cmd.minArgs || cmd.maxArgs >= 0 && n > cmd.maxArgs:
 		c.reject(wrongArity(name))
 	case name == "client" && checkClientCommand(args[1:]) != nil:
 		c.reject(checkClientCommand(args[1:]))
-	case cmd.atOnce:
-		if reply := cmd.run(c, args[1:]); reply != nil {
+	case barred != nil && name == "exec":
+		c.reject(append([]byte("-EXECABORT Transaction discarded because of: "), barred[1:]...))
+	case barred != nil:
+		c.reject(barred)
+	case cmd.when == atOnce:
+		if reply := run(); reply != nil {
 			c.say(reply)
 		}
+	case c.block != nil && cmd.when != inTurn:
+		c.reject(resp.AppendError(nil, redis.ErrNotInBlock.Error()))
 	case c.block != nil:
-		c.block.QueueLocal(func() []byte { return cmd.run(c, args[1:]) })
+		c.block.QueueLocal(run)
 		c.queued(size)
+	case cmd.when == subscribing:
+		c.subscribe(args, size)
 	default:
-		c.sayInTurn(func() []byte { return cmd.run(c, args[1:]) }, size)
+		if cmd.when == holding {
+			c.conn.Hold()
+		}
+		c.sayInTurn(run, size)
 	}
+}
+
+// barred returns the error for a command that the connection's state rules out, or nil.
+func (c *client) barred(name string, subscribes bool) []byte {
+	switch {
+	case name == "quit" || name == "reset":
+	case !c.authenticated && name != "auth" && name != "hello":
+		return errorf("NOAUTH Authentication required.")
+	case c.onlyListens() && !subscribes && name != "ping":
+		return errorf("ERR Can't execute '%s': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT / RESET are allowed in this context", name)
+	}
+	return nil
 }
 
 func errorf(format string, args ...any) []byte {
 	return resp.AppendError(nil, fmt.Sprintf(format, args...))
 }
 
-func wrongArity(name string) []byte {
-	return errorf("ERR wrong number of arguments for '%s' command", lower(name))
-}
+func wrongArity(name string) []byte { return resp.AppendError(nil, redis.ArityError(name).Error()) }
 
 func unknownCommand(args []string) []byte {
 	var quoted strings.Builder
@@ -88,13 +118,15 @@ func unknownCommand(args []string) []byte {
 }
 
 func (c *client) ping(args []string) []byte {
-	switch len(args) {
-	case 0:
-		return []byte("+PONG\r\n")
-	case 1:
+	switch {
+	case len(args) > 1:
+		return wrongArity("ping")
+	case c.onlyListens():
+		return resp.AppendCommand(nil, "pong", strings.Join(args, ""))
+	case len(args) == 1:
 		return resp.AppendBulk(nil, args[0])
 	}
-	return wrongArity("ping")
+	return []byte("+PONG\r\n")
 }
 
 func (c *client) quit([]string) []byte {
@@ -104,8 +136,10 @@ func (c *client) quit([]string) []byte {
 
 func (c *client) reset([]string) []byte {
 	c.block, c.watched = nil, nil
+	c.conn.Hold()
 	c.sayInTurn(func() []byte {
-		c.version, c.name = resp.V2, ""
+		c.version, c.name, c.authenticated = resp.V2, "", c.server.Password == ""
+		c.unsubscribe()
 		return []byte("+RESET\r\n")
 	}, len("RESET"))
 	return nil
@@ -119,55 +153,6 @@ func (c *client) selectDB(args []string) []byte {
 		return errorf("ERR DB index is out of range")
 	}
 	return okReply
-}
-
-// auth answers as a Redis without passwords does.
-func (c *client) auth(args []string) []byte {
-	switch {
-	case len(args) == 1:
-		return errorf("ERR AUTH <password> called without any password configured for the default user. " +
-			"Are you sure your configuration is correct?")
-	case len(args) > 2:
-		return errorf("ERR syntax error")
-	case args[0] != "default":
-		return errorf("WRONGPASS invalid username-password pair or user is disabled.")
-	}
-	return okReply
-}
-
-func (c *client) hello(args []string) []byte {
-	version, name := c.version, c.name
-	if len(args) > 0 {
-		switch n, ok := integer(args[0]); {
-		case !ok:
-			return errorf("ERR Protocol version is not an integer or out of range")
-		case n != int(resp.V2) && n != int(resp.V3):
-			return errorf("NOPROTO unsupported protocol version")
-		default:
-			version, args = resp.Version(n), args[1:]
-		}
-	}
-	for len(args) > 0 {
-		var reply []byte
-		switch option := lower(args[0]); {
-		case option == "auth" && len(args) >= 3:
-			reply, args = c.auth(args[1:3]), args[3:]
-		case option == "setname" && len(args) >= 2:
-			reply, name, args = checkName(args[1]), args[1], args[2:]
-		default:
-			reply = errorf("ERR Syntax error in HELLO option '%s'", clip(args[0], len(args[0])))
-		}
-		if resp.Is(reply, '-') {
-			return reply
-		}
-	}
-	c.version, c.name = version, name
-
-	out := resp.AppendMapHeader(nil, version, 7)
-	out = appendBulks(out, "server", "redis", "version", redisVersion, "proto")
-	out = resp.AppendInt(appendBulks(resp.AppendInt(out, int(version)), "id"), c.id)
-	out = appendBulks(out, "mode", "standalone", "role", "master", "modules")
-	return resp.AppendHeader(out, '*', 0)
 }
 
 func appendBulks(dst []byte, texts ...string) []byte {
@@ -219,7 +204,7 @@ func (c *client) info(args []string) []byte {
 	uptime := int(s.Loop.Now().Sub(s.startedAt).Seconds())
 	var texts []string
 	for _, section := range []struct{ name, fields string }{
-		{"Server", fmt.Sprintf("redis_version:%s\r\nredis_mode:standalone\r\nportside_mode:%s\r\nuptime_in_seconds:%d", redisVersion, s.mode, uptime)},
+		{"Server", fmt.Sprintf("redis_version:%s\r\nredis_mode:standalone\r\nportside_mode:%s\r\nuptime_in_seconds:%d", redisVersion, s.Mode, uptime)},
 		{"Clients", fmt.Sprintf("connected_clients:%d", s.Clients())},
 		{"Persistence", "loading:0"},
 		{"Replication", "role:master\r\nconnected_slaves:0"},

@@ -13,26 +13,42 @@ import (
 // maxOpenCommands bounds the unanswered commands of one connection.
 const maxOpenCommands = 256
 
+// Options are what a listener needs beyond those of its intake.
+type Options struct {
+	Planner       *redis.Planner
+	Commands      *redis.Commands
+	Subscriptions *redis.Subscriptions
+	// Mode is shown by INFO.
+	Mode string
+	// User and Password are what clients must give, unless Password is empty.
+	User, Password  string
+	RejectUnguarded bool
+}
+
 type server struct {
 	*intake.Intake
-	planner   *redis.Planner
-	mode      string
+	Options
 	startedAt time.Time
 	lastID    int
+	room      waitingRoom
+	courier   courier
 
 	// args and name are scratch space for the command being read.
 	args [][]byte
-	name [24]byte
+	name [64]byte
 }
 
-// New returns an intake that speaks RESP. INFO shows the mode.
-func New(cfg intake.Config, planner *redis.Planner, mode string) *intake.Intake {
-	s := &server{planner: planner, mode: mode, startedAt: cfg.Loop.Now()}
+// New returns an intake that speaks RESP.
+func New(cfg intake.Config, options Options) *intake.Intake {
+	s := &server{Options: options, startedAt: cfg.Loop.Now()}
+	s.room = waitingRoom{server: s, lines: map[string]*line{}, timed: map[*blocked]struct{}{}}
+	s.courier.server = s
 	s.Intake = intake.New(cfg, maxOpenCommands, func(conn *intake.Conn) intake.Speaker {
 		s.lastID++
-		c := &client{server: s, conn: conn, id: s.lastID, version: resp.V2}
+		c := &client{server: s, conn: conn, id: s.lastID, version: resp.V2, authenticated: s.Password == ""}
 		c.session = front.NewSession(cfg.Front, c.deliver)
 		return c
 	})
+	cfg.Loop.OnTick(s.room.tick)
 	return s.Intake
 }

@@ -91,7 +91,7 @@ func (c *client) watch(args []string) []byte {
 	if w.bytes += size; w.bytes > maxBlockBytes {
 		return errorf("ERR the watched keys are larger than %d MiB", maxBlockBytes>>20)
 	}
-	txn, err := c.server.planner.WatchTxn(keys)
+	txn, err := c.server.Planner.WatchTxn(keys)
 	if err != nil {
 		return resp.AppendError(nil, err.Error())
 	}
@@ -115,7 +115,10 @@ func (c *client) exec(args []string) []byte {
 	case b.failed:
 		return errorf("EXECABORT Transaction discarded because of previous errors.")
 	}
-	planner := c.server.planner
+	planner := c.server.Planner
+	if b.Unguarded() {
+		c.server.Front.CountUnguarded()
+	}
 	k := &call{Later: w != nil, Value: answer{bytes: b.bytes}}
 	if w == nil {
 		k.Txn.Txn = planner.Txn(&b.Block, nil)
@@ -129,7 +132,7 @@ func (c *client) exec(args []string) []byte {
 			k.Txn.Txn = planner.Txn(&b.Block, w.keys)
 			return out, false
 		}
-		return planner.AppendBlockReply(out, &c.version, &b.Block, &k.Txn.Txn), true
+		return planner.AppendBlockReply(out, c.version, &b.Block, &k.Txn.Txn), true
 	}
 	c.submit(k)
 	return nil

@@ -1,0 +1,81 @@
+package shards
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/portside-db/portside/internal/loop"
+	"github.com/portside-db/portside/internal/resp"
+)
+
+var errAway = errors.New("it did not answer a moment ago")
+
+// Visit asks shards on connections of its own, and follows redirections.
+type Visit struct {
+	ctx     context.Context
+	timeout time.Duration
+	locate  func(shard int) (Endpoint, error)
+	// away maps an address to the time until which it is not tried. A silent
+	// server would otherwise tie up all who visit, one after the other.
+	away  *sync.Map
+	conns map[string]*Conn
+}
+
+// Ask returns a shard's reply to a command, and makes an error of an error reply.
+func (v *Visit) Ask(shard int, args ...string) ([]byte, error) {
+	at, err := v.locate(shard)
+	if err != nil {
+		return nil, err
+	}
+	command := resp.AppendCommand(nil, args...)
+	commands := [][]byte{command}
+	for hops := 0; ; hops++ {
+		reply, err := v.do(at, commands)
+		cause := Refusal(reply)
+		addr, ask := redirection(cause, at.Addr)
+		switch {
+		case err != nil:
+			return nil, fmt.Errorf("shard %s is unreachable: %w", at.Addr, err)
+		case cause == nil:
+			return reply, nil
+		case addr == "" || hops == maxHops:
+			return nil, fmt.Errorf("shard %s answered %s with %.200q", at.Addr, args[0], cause)
+		}
+		if at.Addr, commands = addr, [][]byte{command}; ask {
+			commands = [][]byte{askingCommand, command}
+		}
+	}
+}
+
+func (v *Visit) do(at Endpoint, commands [][]byte) (last []byte, err error) {
+	began := time.Now()
+	if until, found := v.away.Load(at.Addr); found && began.Before(until.(time.Time)) {
+		return nil, errAway
+	}
+	conn := v.conns[at.Addr]
+	if conn == nil {
+		conn, err = at.Dial(v.ctx, v.timeout)
+	}
+	if err == nil {
+		var replies [][]byte
+		if replies, err = conn.Do(commands...); err == nil {
+			v.conns[at.Addr] = conn
+			v.away.Delete(at.Addr)
+			return replies[len(replies)-1], nil
+		}
+		conn.Close()
+		delete(v.conns, at.Addr)
+	}
+	v.away.Store(at.Addr, time.Now().Add(time.Since(began)+loop.TickInterval))
+	return nil, err
+}
+
+// Close ends the visit.
+func (v *Visit) Close() {
+	for _, conn := range v.conns {
+		conn.Close()
+	}
+}
