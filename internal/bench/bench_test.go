@@ -55,7 +55,7 @@ func TestHashesHaveTheirSizeAndAShardEach(t *testing.T) {
 	server := testserver.Redis(t)
 	client := redis.NewClient(&redis.Options{Addr: server.Addr})
 	defer client.Close()
-	o := options{fields: fields, valueBytes: 20, connections: 2, pipeline: 4}
+	o := options{fields: fields, connections: 2, pipeline: 4}
 	s, err := hashLoad{}.attach(t.Context(), nil, target{addrs: []string{server.Addr}}, o)
 	if err != nil {
 		t.Fatal(err)

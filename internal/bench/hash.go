@@ -6,7 +6,12 @@ import (
 	"math/rand/v2"
 )
 
-const fieldsPerPreload = 100
+const (
+	fieldsPerPreload = 100
+	// fieldBytes keeps the small hash well under the size at which no before-image
+	// is taken. The default of --value-bytes would put it right at that size.
+	fieldBytes = 32
+)
 
 // shardTags has a hash tag of each shard.
 var shardTags = [shardCount]string{"b", "c", "a"}
@@ -20,11 +25,11 @@ func (hashLoad) writesTransactions() bool { return false }
 
 func (hashLoad) describe(o options) string {
 	return fmt.Sprintf("HSETs of one field of %d bytes, uniform over one hash on each of %d redis-servers; %d connections, pipeline %d",
-		o.valueBytes, shardCount, o.connections, o.pipeline)
+		fieldBytes, shardCount, o.connections, o.pipeline)
 }
 
 func (hashLoad) attach(ctx context.Context, _ *lab, t target, o options) (sender, error) {
-	h := hashes{fields: newDataset(o.fields, o.valueBytes)}
+	h := hashes{fields: newDataset(o.fields, fieldBytes)}
 	for i, tag := range shardTags {
 		key := fmt.Sprintf("{%s}:%0*d", tag, idDigits, o.fields)
 		h.keys[i] = fmt.Sprintf("$%d\r\n%s\r\n", len(key), key)

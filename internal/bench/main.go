@@ -110,7 +110,7 @@ func parseOptions(args []string) (options, error) {
 	flags.IntVar(&o.pipeline, "pipeline", 1, "requests sent together on a Redis connection")
 	flags.IntVar(&o.keys, "keys", 100_000, "keys in the comparisons")
 	flags.IntSliceVar(&o.memoryKeys, "memory-keys", []int{100_000, 1_000_000}, "key counts at which to measure memory")
-	flags.IntVar(&o.valueBytes, "value-bytes", 100, "size of a Redis value")
+	flags.IntVar(&o.valueBytes, "value-bytes", 100, "size of a Redis string")
 	flags.IntVar(&o.rowBytes, "row-bytes", 1000, "size of a CQL row's value")
 	flags.StringVar(&o.binary, "binary", "", "portside binary to measure (default: build one)")
 	if err := flags.Parse(args); err != nil {
