@@ -31,7 +31,7 @@ endef
 build:
 	go build -o bin/portside ./cmd/portside
 
-test: redis-server jdk maven python node
+test: redis-server nutcracker jdk maven python node
 	go build ./...
 	go vet ./...
 	$(MAKE) --no-print-directory lint

@@ -34,6 +34,7 @@ type Planner struct {
 	layout   *Layout
 	commands *Commands
 	ownerOf  []int
+	spread   spread
 
 	keys   []catalog.Key
 	placed []placedKey

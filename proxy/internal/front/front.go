@@ -106,6 +106,13 @@ func (f *Front) CatchUp(done func()) {
 	})
 }
 
+// Tell sends pieces straight to the store, ahead of later requests, and does not wait for them.
+func (f *Front) Tell(pieces []Piece) {
+	if len(pieces) > 0 {
+		f.round(&Txn{Txn: protocol.Txn{Pieces: pieces}}, protocol.Request{Kind: protocol.Plain}, func() {})
+	}
+}
+
 // Listen calls done once the key has been written above since, or after a while. It
 // gives done the stamp to pass next time, or 0 if the owner could not be asked.
 func (f *Front) Listen(owner int, key []byte, since versionclock.Stamp, done func(versionclock.Stamp)) {
