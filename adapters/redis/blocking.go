@@ -31,12 +31,7 @@ var waitKinds = map[string]waitKind{
 
 // mayBlock errs towards yes, since a command that blocked would hold up its lane.
 func mayBlock(name string, args [][]byte) bool {
-	return waitKinds[name] != follows || slices.ContainsFunc(args, func(arg []byte) bool { return hasWord(arg, "block") })
-}
-
-// hasWord compares as Redis does, which stops at a NUL.
-func hasWord(arg []byte, word string) bool {
-	return len(arg) >= len(word) && is(arg[:len(word)], word) && (len(arg) == len(word) || arg[len(word)] == 0)
+	return waitKinds[name] != follows || slices.ContainsFunc(args, func(arg []byte) bool { return catalog.IsWord(arg, "block") })
 }
 
 // Blocking is a command that waits until there is something for it.
@@ -97,12 +92,12 @@ func (p *Planner) Blocking(plan *Plan, v resp.Version) *Blocking {
 }
 
 func blockOption(args [][]byte) (millis []byte) {
-	for i := 1; i+1 < len(args) && !hasWord(args[i], "streams"); i++ {
+	for i := 1; i+1 < len(args) && !catalog.IsWord(args[i], "streams"); i++ {
 		switch {
-		case hasWord(args[i], "block"):
+		case catalog.IsWord(args[i], "block"):
 			i++
 			millis = args[i]
-		case hasWord(args[i], "group"):
+		case catalog.IsWord(args[i], "group"):
 			i += 2
 		}
 	}

@@ -34,6 +34,10 @@ func (p *Planner) splitByCatalog(args [][]byte, v resp.Version) (Plan, []protoco
 	if p.keys = keys; err != nil {
 		return Plan{}, nil, err
 	}
+	if len(keys) == 0 && p.layout.Cluster && cmd.Miscounts(args) {
+		// A cluster would read the number loosely, find keys of another slot, and refuse a block only at EXEC.
+		return Plan{}, nil, errMiscounted
+	}
 	plan, f, shard, spread := Plan{unguarded: cmd.Script && len(keys) == 0}, inVersion(v), 0, false
 	for i, key := range keys {
 		if isReserved(args[key.Arg]) {
@@ -91,7 +95,7 @@ func appendKeys(dst []catalog.Key, cmd *catalog.Command, args [][]byte) ([]catal
 		return dst, errOtherDatabase
 	}
 	for i := 3; cmd.Name == "copy" && i+1 < len(args); i++ {
-		if is(args[i], "db") && string(args[i+1]) != "0" {
+		if catalog.IsWord(args[i], "db") && string(args[i+1]) != "0" {
 			return dst, errOtherDatabase
 		}
 	}
@@ -99,20 +103,23 @@ func appendKeys(dst []catalog.Key, cmd *catalog.Command, args [][]byte) ([]catal
 	return dst, nil
 }
 
-var errOtherDatabase = errors.New("ERR DB index is out of range")
+var (
+	errOtherDatabase = errors.New("ERR DB index is out of range")
+	errMiscounted    = errors.New("ERR value is not an integer or out of range")
+)
 
 func is(arg []byte, word string) bool { return bytes.EqualFold(arg, []byte(word)) }
 
 func appendSortKeys(dst []catalog.Key, args [][]byte) ([]catalog.Key, error) {
 	for i := 2; i+1 < len(args); i++ {
 		switch option := args[i]; {
-		case is(option, "limit"):
+		case catalog.IsWord(option, "limit"):
 			i += 2
-		case is(option, "store"):
+		case catalog.IsWord(option, "store"):
 			if i++; string(args[0]) == "SORT" {
 				dst = append(dst, catalog.Key{Arg: i})
 			}
-		case is(option, "by") || is(option, "get"):
+		case catalog.IsWord(option, "by") || catalog.IsWord(option, "get"):
 			if i++; bytes.ContainsRune(args[i], '*') {
 				return dst, unsupported("SORT with a BY or GET pattern", "the keys that it reads cannot be told from its arguments")
 			}
@@ -128,6 +135,11 @@ func (p *Planner) splitStreams(plan Plan, args [][]byte, keys []catalog.Key, f f
 		// The store finds this fault before it looks at any key.
 		shard := p.layout.shardOf(args[first])
 		return Plan{}, []protocol.Piece{p.piece(slices.Concat(args[:first+1], args[len(args)-2:]), keys[:1], f, false, shard)}, nil
+	}
+	// The options are repeated for each stream.
+	const maxOptionBytes = 512
+	if encodedBytes(args[:first]) > maxOptionBytes {
+		return Plan{}, nil, unsupported("XREAD over several shards with such long options", "give each option once")
 	}
 	var pieces []protocol.Piece
 	plan.shape = streams

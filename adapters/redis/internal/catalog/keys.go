@@ -58,18 +58,57 @@ func (c *Command) AppendKeys(dst []Key, args [][]byte) []Key {
 			dst = s.appendFrom(dst, args, s.index, c.ReadOnly)
 			continue
 		}
-		for i := s.index; i < len(args)-1; i++ {
-			if !bytes.EqualFold(args[i], s.keyword) {
+		from := s.index
+		if c.readsStreams() {
+			from = 1 // The specification takes GROUP to be the first option, which it need not be.
+		}
+		for i := from; i < len(args)-1; i += 1 + c.valuesOf(args[i]) {
+			if !IsWord(args[i], string(s.keyword)) {
 				continue
 			}
 			// Of an option that is given twice, such as STORE, the store takes the last.
 			if dst = s.appendFrom(dst, args, i+1, c.ReadOnly); s.counted || s.last != 0 {
 				break
 			}
-			i++
 		}
 	}
 	return dst
+}
+
+func (c *Command) readsStreams() bool { return c.Name == "xread" || c.Name == "xreadgroup" }
+
+// valuesOf counts the arguments that follow an option, and that are no keywords however they are spelt.
+func (c *Command) valuesOf(option []byte) int {
+	switch {
+	case c.readsStreams() && IsWord(option, "group"):
+		return 2
+	case c.readsStreams() && (IsWord(option, "count") || IsWord(option, "block")),
+		slices.ContainsFunc(c.specs, func(s keySpec) bool { return s.keyword != nil && IsWord(option, string(s.keyword)) }):
+		return 1
+	}
+	return 0
+}
+
+// IsWord compares as Redis does, which ignores case and stops at a NUL.
+func IsWord(arg []byte, word string) bool {
+	return len(arg) >= len(word) && bytes.EqualFold(arg[:len(word)], []byte(word)) && (len(arg) == len(word) || arg[len(word)] == 0)
+}
+
+// Miscounts reports whether args give a number of keys that is malformed.
+func (c *Command) Miscounts(args [][]byte) bool {
+	return slices.ContainsFunc(c.specs, func(s keySpec) bool {
+		at := s.index + s.countAt
+		if !s.counted || s.keyword != nil || at >= len(args) {
+			return false
+		}
+		_, ok := keyCount(args[at])
+		return !ok
+	})
+}
+
+func keyCount(arg []byte) (int, bool) {
+	n, err := strconv.ParseInt(string(arg), 10, 32)
+	return int(n), err == nil && strconv.Itoa(int(n)) == string(arg)
 }
 
 func (s *keySpec) appendFrom(dst []Key, args [][]byte, first int, readOnly bool) []Key {
@@ -79,8 +118,8 @@ func (s *keySpec) appendFrom(dst []Key, args [][]byte, first int, readOnly bool)
 	last := first + s.last
 	switch {
 	case s.counted:
-		n, err := strconv.Atoi(string(args[first+s.countAt]))
-		if first += s.first; err != nil || n < 0 || n > len(args) || first+(n-1)*s.step >= len(args) {
+		n, ok := keyCount(args[first+s.countAt])
+		if first += s.first; !ok || n < 0 || n > len(args) || first+(n-1)*s.step >= len(args) {
 			return dst
 		}
 		last = first + (n-1)*s.step
