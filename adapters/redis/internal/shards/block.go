@@ -63,7 +63,7 @@ func (b *block) Receive(stage int, reply []byte) {
 		if b.ended != nil {
 			b.ended(nil)
 		}
-	case !bytes.HasPrefix(reply, []byte("-EXECABORT")) && !sendsOn(Refusal(reply)):
+	case errorCode(reply) != "EXECABORT" && errorCode(reply) != "CROSSSLOT" && !sendsOn(Refusal(reply)):
 		b.Fail(stage, fmt.Errorf("the store answered EXEC with %.200q", bytes.TrimSpace(reply)))
 	case b.refused != nil:
 		b.refused(b.cause)
