@@ -53,6 +53,8 @@ type Blocking struct {
 	spread bool
 	// once is set if the command turns out not to wait.
 	once bool
+	// waited is set once it has waited. From then on a key of another type is no error.
+	waited bool
 
 	// next takes the result of the request that is under way.
 	next func(t *protocol.Txn) (reply []byte, then protocol.Txn)
@@ -108,7 +110,7 @@ func blockOption(args [][]byte) (millis []byte) {
 func (b *Blocking) First() protocol.Txn {
 	switch {
 	case b.spread:
-		return b.popFrom(0)
+		return b.popFrom(b.Keys[0], nil)
 	case string(b.command.args[0]) == "XREAD" && !b.once:
 		return b.pinIDs()
 	}
@@ -120,17 +122,31 @@ func (b *Blocking) Retry() protocol.Txn {
 	if b.kind == follows {
 		return b.attempt()
 	}
-	// An attempt is a write, which would fail others' WATCH for nothing.
-	keys := b.command.keyNames()[:len(b.Keys)]
-	at, pieces := b.planner.askEach(keys, onStrings, func(i int) ([][]byte, int) { return [][]byte{[]byte("EXISTS"), keys[i]}, 1 })
+	b.waited = true
+	return b.look()
+}
+
+// look finds the key to pop from. An attempt is a write, which would fail others' WATCH for nothing.
+func (b *Blocking) look() protocol.Txn {
+	keys, wanted := b.command.keyNames()[:len(b.Keys)], "+list\r\n"
+	if strings.HasPrefix(string(b.command.args[0]), "BZ") {
+		wanted = "+zset\r\n"
+	}
+	at, pieces := b.planner.askEach(keys, onStrings, func(i int) ([][]byte, int) { return [][]byte{[]byte("TYPE"), keys[i]}, 1 })
 	b.next = func(t *protocol.Txn) ([]byte, protocol.Txn) {
-		switch i := slices.IndexFunc(inOrder(at, t.Pieces), func(reply []byte) bool { return string(reply) != ":0\r\n" }); {
-		case i < 0:
-			return nil, protocol.Txn{}
-		case b.spread:
-			return nil, b.popFrom(i)
+		var empty []OwnedKey
+		for i, reply := range inOrder(at, t.Pieces) {
+			switch {
+			case string(reply) == "+none\r\n":
+				empty = append(empty, b.Keys[i])
+			case b.waited && resp.Is(reply, '+') && string(reply) != wanted:
+			case b.spread || len(empty) < i:
+				return nil, b.popFrom(b.Keys[i], empty)
+			default:
+				return nil, b.attempt()
+			}
 		}
-		return nil, b.attempt()
+		return nil, protocol.Txn{}
 	}
 	return protocol.Txn{Pieces: pieces, Newest: true}
 }
@@ -163,23 +179,25 @@ func (b *Blocking) found(reply []byte) []byte {
 	return reply
 }
 
-// popFrom pops from the i-th key, on condition that those before it are still empty.
-func (b *Blocking) popFrom(i int) protocol.Txn {
+// popFrom pops from one key, on condition that others are still empty.
+func (b *Blocking) popFrom(from OwnedKey, empty []OwnedKey) protocol.Txn {
 	p, c := b.planner, b.command
 	first, last := c.keys[0].Arg, c.keys[len(c.keys)-1].Arg
-	args := slices.Concat(c.args[:first], [][]byte{b.Keys[i].Key}, c.args[last+1:])
+	args := slices.Concat(c.args[:first], [][]byte{from.Key}, c.args[last+1:])
 	if b.kind&counts != 0 {
-		args[first-1] = []byte("1")
+		if args[first-1] = []byte("1"); last == len(c.args)-1 {
+			args = append(args, nil) // Without a side to pop from, the fault is one of syntax and not of arity.
+		}
 	}
-	pop := p.piece(args, []catalog.Key{{Arg: first}}, inVersion(b.version)|inBlock, true, p.layout.shardOf(b.Keys[i].Key))
+	pop := p.piece(args, []catalog.Key{{Arg: first}}, inVersion(b.version)|inBlock, true, p.layout.shardOf(from.Key))
 	pieces := []protocol.Piece{{Owner: pop.Owner}}
-	for _, key := range b.Keys[:i] {
+	for _, key := range empty {
 		check := appendPart(nil, roleMustBeZero, p.layout.shardOf(key.Key), resp.AppendCommand(nil, []byte("EXISTS"), key.Key))
 		pieces = merge(pieces, protocol.Piece{Owner: key.Owner, Op: protocol.Op{Keys: [][]byte{key.Key}, Body: check}})
 	}
 	for at := range pieces {
 		op := &pieces[at].Op
-		op.Write, op.Takes, op.Conditional, op.Reads = true, true, i > 0, len(op.Keys)
+		op.Write, op.Takes, op.Conditional, op.Reads = true, true, len(empty) > 0, len(op.Keys)
 	}
 	b.next = func(t *protocol.Txn) ([]byte, protocol.Txn) {
 		if t.Status == protocol.OK {
@@ -187,7 +205,7 @@ func (b *Blocking) popFrom(i int) protocol.Txn {
 				return reply, protocol.Txn{}
 			}
 		}
-		return nil, b.Retry()
+		return nil, b.look()
 	}
 	return protocol.Txn{Pieces: merge(pieces, pop)}
 }

@@ -2,6 +2,7 @@ package redis
 
 import (
 	"bytes"
+	"slices"
 
 	"github.com/portside-db/portside/adapters/redis/internal/shards"
 	"github.com/portside-db/portside/internal/protocol"
@@ -23,6 +24,13 @@ func (p *Planner) AppendReply(dst []byte, v resp.Version, plan *Plan, status pro
 	}
 	defer func() { clear(p.values) }()
 	replies, failure := p.replies(pieces)
+	if failure != nil && plan.shape == streams {
+		// Redis reports the fault of the first stream that has one.
+		ordered := inOrder(plan.positions, pieces)
+		if i := slices.IndexFunc(ordered, func(reply []byte) bool { return resp.Is(reply, '-') }); i >= 0 {
+			failure = ordered[i]
+		}
+	}
 	switch {
 	case failure != nil && len(replies) > 0 && pieces[0].Op.Write:
 		return appendPartlyApplied(dst, failure)
