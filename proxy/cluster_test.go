@@ -48,17 +48,15 @@ func inMode(mode config.Mode) tweak { return func(cfg *config.Config) { cfg.Mode
 var (
 	eigerModes   = []config.Mode{config.ModeEiger, config.ModeEigerPS}
 	guardedModes = append([]config.Mode{config.ModePort}, eigerModes...)
+	allModes     = append([]config.Mode{config.ModeSimple}, guardedModes...)
 )
 
 // eachMode runs test on three owners that have yet to start.
 func eachMode(t *testing.T, modes []config.Mode, test func(*testing.T, *cluster)) {
 	for _, mode := range modes {
 		t.Run(string(mode), func(t *testing.T) {
-			c := newCluster(t, 3)
+			c := newCluster(t, 3).withAdmin()
 			c.cfg.Mode = mode
-			for i := range c.cfg.Sidecars {
-				c.cfg.Sidecars[i].Admin = testserver.FreeAddr(t)
-			}
 			test(t, c)
 		})
 	}

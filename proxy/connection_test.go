@@ -16,9 +16,16 @@ import (
 
 func TestUnknownCommandKeepsTheConnection(t *testing.T) {
 	app := newCluster(t, 1).startAll().dial(0)
-	app.send("HSET", "h", "f", "v").want("-ERR unknown command 'HSET'")
-	app.send("SELECT", "1").want("-ERR DB index is out of range")
+	app.send("HSETT", "h", "f", "v").want("-ERR unknown command 'HSETT'")
 	app.send("EXISTS", "h").want(":0")
+}
+
+func TestOnlyDatabaseZeroCanBeSelected(t *testing.T) {
+	app := newCluster(t, 1).startAll().dial(0)
+	app.send("SET", k0, "v").want(resp.OK)
+	app.send("SELECT", "1").want("-ERR DB index is out of range")
+	app.send("GET", k0).want(bulk("v"))
+	app.send("SELECT", "0").want(resp.OK)
 }
 
 func TestProtocolErrorClosesOnlyItsConnection(t *testing.T) {

@@ -3,162 +3,223 @@ package proxy_test
 import (
 	"fmt"
 	"io"
-	"math/rand/v2"
-	"regexp"
+	"maps"
+	"slices"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/portside-db/portside/config"
+	"github.com/portside-db/portside/internal/resp"
 	"github.com/portside-db/portside/internal/testserver"
 )
 
-// templates are commands in which a lower-case word stands for one of its
-// choices. Expiry times are far off or past, so that no reply depends on timing.
-var templates = strings.Split(`GET key|STRLEN key|GETRANGE key int int|SUBSTR key int int|`+
-	`SET key value|SET key value|SET key value setopt|SET key value setopt setopt|SET key value EXAT at|`+
-	`SETNX key value|GETSET key value|GETDEL key|GETEX key|GETEX key PERSIST|GETEX key EXAT at|`+
-	`APPEND key short|SETRANGE key int short|INCR key|DECR key|INCRBY key int|DECRBY key int|INCRBYFLOAT key int|`+
-	`SETEX timed ttl value|PSETEX timed ttl value|EXPIRE timed ttl|PEXPIRE timed ttl|GET timed|`+
-	`EXPIREAT key at|EXPIREAT key at expireopt|PEXPIREAT key at|PERSIST key|EXPIRETIME key|PEXPIRETIME key|`+
-	`TTL lasting|PTTL lasting|MGET key|MGET key key|MGET key key key key key key|EXISTS key|EXISTS key key key key|`+
-	`DEL key|DEL key key key|UNLINK key key|MSET key value|MSET key value key value key value key value|`+
-	`MSETNX key value|MSETNX key value key value|MSETNX rare value rare value rare value|DEL rare rare rare rare|MGET rare rare|`+
-	`MSET text short text short|LCS text text|LCS text text lcsopt|LCS text text IDX MINMATCHLEN int lcsopt|`+
-	`PING|PING value|ECHO value|SELECT db|AUTH short|AUTH user short|CLIENT SETNAME short|CLIENT GETNAME|CLIENT odd|`+
-	`HELLO proto|HELLO proto SETNAME name|HELLO proto AUTH user short|HELLO proto odd|EXEC|DISCARD|odd value odd`, "|")
-
-var choices = map[string][]string{
-	"key":       {k0, k1, k2, "a", "b", "c", "{a}1", "{a}2", "{}x", "", "\x00\xff\r\n", "list", "hash", "{a}list"},
-	"rare":      {keyOn(0, "r"), keyOn(1, "r"), keyOn(2, "r"), keyOn(2, "s")},
-	"text":      {keyOn(0, "t"), keyOn(1, "t"), keyOn(2, "t"), keyOn(2, "u"), "textlist"},
-	"watched":   {keyOn(0, "w"), keyOn(1, "w"), keyOn(2, "w"), keyOn(2, "x")},
-	"timed":     {"timed1", "timed2"},
-	"lasting":   {keyOn(0, "t"), keyOn(1, "r")},
-	"value":     {"", "1", "-7", "3.5", "9223372036854775807", "text", "\r\n$-1\r\n\x00", "x", "y", strings.Repeat("large", 14_000)},
-	"short":     {"", "1", "ohmytext", "mynewtext", "a b", "\xff\r\n"},
-	"int":       {"0", "1", "-1", "5", "-100", "x", "1.5"},
-	"at":        {"4000000000000", "4100000000000", "1", "x"},
-	"ttl":       {"100000000", "0", "-1", "x"},
-	"setopt":    {"NX", "XX", "GET", "keepttl", "BAD"},
-	"expireopt": {"NX", "XX", "GT", "LT", "BAD"},
-	"lcsopt":    {"LEN", "IDX", "WITHMATCHLEN", "BAD"},
-	"db":        {"0", "-1", "99", "x", "+0", "00", ""},
-	"user":      {"default", "nobody"},
-	"name":      {"app", ""},
-	"proto":     {"2", "3", "3", "4", "x", "+3", "03"},
-	"odd":       {"nosuch", "", "a\r\nb", "a\x00b", "PİNG", strings.Repeat("é", 100), strings.Repeat("GET", 10)},
+// notCompared are the commands with keys that never succeed in the differential test.
+var notCompared = map[string]string{
+	"move":           "refused",
+	"migrate":        "refused",
+	"pfdebug":        "internal to Redis",
+	"restore-asking": "internal to Redis Cluster",
+	"object|freq":    "an error unless eviction is by frequency",
+	"spublish":       "its key is a channel",
+	"ssubscribe":     "its keys are channels",
+	"sunsubscribe":   "its keys are channels",
 }
 
-func fill(rng *rand.Rand, templates ...string) []string {
-	args := strings.Fields(templates[rng.IntN(len(templates))])
-	for i, word := range args {
-		if options := choices[word]; options != nil {
-			args[i] = options[rng.IntN(len(options))]
-		}
-	}
-	return args
+// exchanged is a command, and its normalized reply. Those that EXEC ran follow it.
+type exchanged struct {
+	args  []string
+	reply value
 }
 
-// generateBlock writes watched keys only in ways that change them, and keeps
-// MSETNX and LCS on one shard: otherwise Portside is known to differ.
-func generateBlock(rng *rand.Rand) (commands [][]string) {
-	for range rng.IntN(5) {
-		commands = append(commands, fill(rng, "WATCH watched", "WATCH watched watched watched", "WATCH watched", "WATCH", "UNWATCH",
-			"SET watched short", "MSET watched short watched short", "MGET watched watched", "EXEC", "EXEC extra", "DISCARD"))
+// pipeline sends all commands at once.
+func (c *client) pipeline(commands [][]string) (all []exchanged) {
+	c.t.Helper()
+	var text strings.Builder
+	for _, args := range commands {
+		text.WriteString(encode(args...))
 	}
-	commands = append(commands, []string{"MULTI"})
-	kind := rng.IntN(6)
-	for range rng.IntN(7) {
-		args := generate(rng)
+	go func() { _, _ = io.WriteString(c.conn, text.String()) }()
+	return c.collect(commands)
+}
+
+func (c *client) collect(commands [][]string) (all []exchanged) {
+	c.t.Helper()
+	var queued [][]string
+	for _, args := range commands {
+		reply := parse(c.read())
 		switch name := strings.ToUpper(args[0]); {
-		case kind == 0:
-			args = fill(rng, "GET key", "MGET key key key", "EXISTS key key", "STRLEN key", "GETRANGE key int int", "PING")
-		case kind == 1:
-			args = fill(rng, "SET key short", "MSET key short key short key short", "PING")
-		case name == "MSETNX" || name == "LCS" || rng.IntN(8) == 0:
-			args = fill(rng, "MSETNX {a}1 short {a}2 short", "LCS {a}x {a}list", "LCS {a}x {a}y IDX", "MULTI", "MULTI extra", "WATCH watched",
-				"UNWATCH", "UNWATCH extra", "SET watched short", "GET watched", "MSET key short key", "MSETNX key short key",
-				"PING short short", "HELLO proto", "CLIENT SETNAME name", "CLIENT GETNAME extra")
+		case reply.head == "+QUEUED\r\n":
+			queued = append(queued, args)
+		case name == "MULTI" && !reply.isError():
+			queued = nil
+		case name == "EXEC" && len(reply.items) == len(queued):
+			all = append(all, exchanged{args, value{head: reply.head}})
+			for i, item := range reply.items {
+				item.normalize(queued[i])
+				all = append(all, exchanged{queued[i], item})
+			}
+			continue
 		}
-		commands = append(commands, args)
+		reply.normalize(args)
+		all = append(all, exchanged{args, reply})
 	}
-	end := fill(rng, "EXEC", "EXEC", "EXEC", "EXEC", "EXEC", "EXEC", "exec", "DISCARD", "RESET", "EXEC extra")
-	return append(commands, end, fill(rng, "MGET key key key watched", "CLIENT GETNAME"))
+	return all
 }
 
-func generate(rng *rand.Rand) []string {
-	args := fill(rng, templates...)
-	switch rng.IntN(30) {
-	case 0:
-		args = args[:1+rng.IntN(len(args))]
-	case 1:
-		if args[0] != "HELLO" { // Before 7.2, Redis applies the options ahead of a bad one.
-			args = append(args, "extra")
+func wantSame(t *testing.T, got, want []exchanged) {
+	t.Helper()
+	var recent [][]string
+	for i := range min(len(got), len(want)) {
+		recent = append(recent[max(len(recent)-8, 0):], want[i].args)
+		if got[i].reply.String() != want[i].reply.String() {
+			t.Fatalf("the last of %.60q\n got %.600q\nwant %.600q", recent, got[i].reply, want[i].reply)
 		}
-	case 2:
-		args[0] = strings.ToLower(args[0])
 	}
-	return args
+	if len(got) != len(want) {
+		t.Fatalf("got %d replies, want %d", len(got), len(want))
+	}
 }
 
-// ownFields are all that may differ from Redis: HELLO's version and connection id.
-var ownFields = regexp.MustCompile(`version\r\n\$\d+\r\n[\d.]+|id\r\n:\d+`)
+// compare fails unless both give the same replies, and returns these.
+func compare(t *testing.T, commands [][]string, reference, sidecar *client) []exchanged {
+	t.Helper()
+	want := reference.pipeline(commands)
+	wantSame(t, sidecar.pipeline(commands), want)
+	return want
+}
+
+// newReference starts the one Redis that sidecars must look like.
+func newReference(t *testing.T) string {
+	addr := testserver.Redis(t).Addr
+	// An idle Redis notices only this often that a blocking command has timed out.
+	dial(t, addr).send("CONFIG", "SET", "hz", "500").want(resp.OK)
+	return addr
+}
+
+// keyedCommands returns the flags of each command or subcommand that has keys.
+func keyedCommands(reference *client) map[string][]string {
+	const name, flags, keySpecs, subcommands = 0, 2, 8, 9
+	keyed := map[string][]string{}
+	for _, command := range parse(reference.send("COMMAND").read()).items {
+		for _, c := range append(command.items[subcommands].items, command) {
+			if len(c.items[keySpecs].items) > 0 {
+				keyed[c.items[name].text()] = c.items[flags].texts()
+			}
+		}
+	}
+	return keyed
+}
+
+// nameIn returns the name that the command has in keyed, if it is there.
+func nameIn(keyed map[string][]string, args []string) string {
+	if name := strings.ToLower(strings.Join(args[:min(2, len(args))], "|")); keyed[name] != nil {
+		return name
+	}
+	return strings.ToLower(args[0])
+}
+
+// contents reads all of an application's keys, each straight from the server that has it.
+func contents(t *testing.T, addrs ...string) (all []exchanged) {
+	readers := map[string]string{
+		"string": "GET", "hash": "HGETALL", "set": "SMEMBERS", "list": "LRANGE 0 -1", "zset": "ZRANGE 0 -1 WITHSCORES", "stream": "XINFO",
+	}
+	for i, addr := range addrs {
+		direct := dial(t, addr)
+		for _, key := range parse(direct.send("KEYS", "*").read()).texts() {
+			if strings.HasPrefix(key, "__portside:") {
+				continue
+			}
+			if len(addrs) > 1 && shardOf(key) != i {
+				t.Errorf("%q is on shard %d", key, i)
+			}
+			read := slices.Insert(strings.Fields(readers[parse(direct.send("TYPE", key).read()).text()]), 1, key)
+			if read[0] == "XINFO" {
+				read = []string{"XINFO", "STREAM", key, "FULL", "COUNT", "0"}
+			}
+			expiry := []string{"PEXPIRETIME", key}
+			if strings.Contains(key, "timed") {
+				expiry[0] = "TTL"
+			}
+			both := direct.pipeline([][]string{read, expiry})
+			all = append(all, exchanged{[]string{key}, value{bulk(key), []value{both[0].reply, both[1].reply}}})
+		}
+	}
+	slices.SortFunc(all, func(a, b exchanged) int { return slices.Compare(a.args, b.args) })
+	return all
+}
+
+func (c *cluster) wantContentsOf(reference string) {
+	c.t.Helper()
+	wantSame(c.t, contents(c.t, c.shards[0].Addr, c.shards[1].Addr, c.shards[2].Addr), contents(c.t, reference))
+}
+
+// session returns what one connection sends, mostly in the given version of RESP.
+func (g *generator) session(version int) (commands [][]string) {
+	for range 6 {
+		commands = append(commands, g.fill("XGROUP CREATE @stream g 0 MKSTREAM"))
+	}
+	for range 30 {
+		commands = append(commands, []string{"HELLO", fmt.Sprint(version)})
+		commands = append(append(commands, g.commands(16)...), g.block()...)
+	}
+	return append(commands, []string{"RESET"}, []string{"GET", ""}, []string{"QUIT"})
+}
 
 func TestRepliesEqualThoseOfOneRedis(t *testing.T) {
 	for seed, tc := range []struct {
 		name   string
 		owners int
-		tweaks []tweak
+		mode   config.Mode
 	}{
-		{"one sidecar", 1, nil},
-		{"three sidecars", 3, nil},
-		{"three sidecars in simple mode", 3, []tweak{simpleMode}},
-		{"one sidecar in eiger mode", 1, []tweak{inMode(config.ModeEiger)}},
-		{"three sidecars in eiger mode", 3, []tweak{inMode(config.ModeEiger)}},
-		{"three sidecars in eiger-ps mode", 3, []tweak{inMode(config.ModeEigerPS)}},
+		{"one sidecar", 1, config.ModePort},
+		{"three sidecars", 3, config.ModePort},
+		{"three sidecars in simple mode", 3, config.ModeSimple},
+		{"one sidecar in eiger mode", 1, config.ModeEiger},
+		{"three sidecars in eiger mode", 3, config.ModeEiger},
+		{"three sidecars in eiger-ps mode", 3, config.ModeEigerPS},
 	} {
 		t.Run(tc.name, func(t *testing.T) {
-			c := newCluster(t, tc.owners).startAll(tc.tweaks...)
-			reference := testserver.Redis(t)
-			rng := rand.New(rand.NewPCG(uint64(seed), 1))
-			for round := range 4 {
-				for _, key := range []string{"list", "{a}list", "textlist", "hash"} {
-					for _, addr := range []string{reference.Addr, c.shards[shardOf(key)].Addr} {
-						direct := dial(t, addr)
-						direct.send("DEL", key).want(":")
-						direct.send(map[bool]string{true: "HSET", false: "RPUSH"}[key == "hash"], key, "f", "v").want(":")
-					}
+			t.Parallel()
+			c, reference := newCluster(t, tc.owners).startAll(inMode(tc.mode)), newReference(t)
+			compare(t, [][]string{{"SCRIPT", "LOAD", writerScript}, {"SCRIPT", "LOAD", readerScript}, {"FUNCTION", "LOAD", library}},
+				dial(t, reference), c.dial(0))
+
+			families := slices.Concat(dataFamilies, otherFamilies)
+			generators := []*generator{newGenerator(uint64(2*seed), "a:", families...), newGenerator(uint64(2*seed+1), "b:", families...)}
+			replies := make([][]exchanged, len(generators))
+			for round := 0; round < 3 && !t.Failed(); round++ {
+				var together sync.WaitGroup
+				for i, g := range generators {
+					bare, app := dial(t, reference), c.dial(round%tc.owners)
+					together.Go(func() {
+						replies[i] = append(replies[i], compare(t, g.session(2+(round+i)%2), bare, app)...)
+						app.wantClosed()
+					})
 				}
-				commands := [][]string{{"HELLO", fmt.Sprint(2 + round%2)}}
-				for range 40 {
-					for range 4 {
-						commands = append(commands, generate(rng))
-					}
-					commands = append(commands, generateBlock(rng)...)
-				}
-				commands = append(commands, []string{"RESET"}, []string{"GET", "none"}, []string{"QUIT"})
-				compare(t, commands, dial(t, reference.Addr), c.dial(round%tc.owners))
+				together.Wait()
+			}
+			if !t.Failed() {
+				c.wantContentsOf(reference)
+				wantAllSucceeded(t, keyedCommands(dial(t, reference)), slices.Concat(replies...))
 			}
 		})
 	}
 }
 
-func compare(t *testing.T, commands [][]string, reference, sidecar *client) {
+func wantAllSucceeded(t *testing.T, keyed map[string][]string, replies []exchanged) {
 	t.Helper()
-	var pipeline strings.Builder
-	for _, args := range commands {
-		pipeline.WriteString(encode(args...))
+	if keyed["get"] == nil || keyed["xinfo|stream"] == nil {
+		t.Fatalf("COMMAND lists only %v", keyed)
 	}
-	reference.write(pipeline.String())
-	go func() { _, _ = io.WriteString(sidecar.conn, pipeline.String()) }()
-	for i, args := range commands {
-		got, want := sidecar.read(), reference.read()
-		if strings.EqualFold(args[0], "HELLO") || strings.EqualFold(args[0], "EXEC") {
-			got, want = ownFields.ReplaceAllString(got, ""), ownFields.ReplaceAllString(want, "")
-		}
-		if got != want {
-			t.Fatalf("the last of %.40q\n got %.300q\nwant %.300q", commands[max(i-12, 0):i+1], got, want)
+	missing := maps.Clone(keyed)
+	maps.DeleteFunc(missing, func(name string, _ []string) bool { return notCompared[name] != "" })
+	for _, e := range replies {
+		if !e.reply.isError() && e.reply.head != "+QUEUED\r\n" {
+			delete(missing, nameIn(keyed, e.args))
 		}
 	}
-	sidecar.wantClosed()
+	if len(missing) > 0 {
+		t.Errorf("never generated, or only with an error: %q", slices.Sorted(maps.Keys(missing)))
+	}
 }

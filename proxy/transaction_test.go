@@ -2,10 +2,7 @@ package proxy_test
 
 import (
 	"fmt"
-	"io"
 	"math/rand/v2"
-	"net/http"
-	"regexp"
 	"strconv"
 	"strings"
 	"testing"
@@ -15,27 +12,6 @@ import (
 )
 
 const aborted = "*-1\r\n"
-
-// reads sums the owners' counts of the reads that took a path.
-func (c *cluster) reads(path string) (total int) {
-	c.t.Helper()
-	web := &http.Client{Timeout: patience, Transport: &http.Transport{DisableKeepAlives: true}}
-	for _, s := range c.cfg.Sidecars {
-		response, err := web.Get("http://" + s.Admin + "/metrics")
-		if err != nil {
-			c.t.Fatal(err)
-		}
-		text, err := io.ReadAll(response.Body)
-		response.Body.Close()
-		match := regexp.MustCompile(`portside_reads_total\{path="` + path + `"\} (\d+)\n`).FindSubmatch(text)
-		if match == nil {
-			c.t.Fatalf("no count of %s reads in %q, %v", path, text, err)
-		}
-		n, _ := strconv.Atoi(string(match[1]))
-		total += n
-	}
-	return total
-}
 
 func TestBlockThatIsNotExecutedRunsNothing(t *testing.T) {
 	app := newCluster(t, 1).startAll().dial(0)
@@ -59,9 +35,26 @@ func TestConnectionCommandsTakeEffectAtTheirPlaceInABlock(t *testing.T) {
 	app := newCluster(t, 1).startAll().dial(0)
 	app.send("WATCH", k0).want(resp.OK)
 	app.send("SET", k0, "v").want(resp.OK)
-	app.block("HELLO 3", "CLIENT SETNAME never").want(aborted)
+	app.block("CLIENT SETNAME never").want(aborted)
 	app.send("CLIENT", "GETNAME").want(null)
-	app.block("GET "+k1, "HELLO 3", "GET "+k1, "PING a b", "MSET a 1 b").want("*5\r\n"+null+"%7", "*0\r\n_\r\n-ERR wrong", "'mset'")
+	app.block("CLIENT GETNAME", "CLIENT SETNAME app", "GET "+k1, "CLIENT GETNAME", "PING a b", "MSET a 1 b").
+		want("*6\r\n"+null+resp.OK+null+bulk("app")+"-ERR wrong", "'mset'")
+}
+
+func TestCommandThatAShardForbidsCancelsTheWholeBlock(t *testing.T) {
+	eachMode(t, guardedModes, func(t *testing.T, c *cluster) {
+		app, shard := c.startAll().dial(0), dial(t, c.shards[1].Addr)
+		shard.send("ACL", "SETUSER", "default", "-lpush").want(resp.OK)
+		block := []string{"INCR " + k0, "LPUSH " + k1 + " e", "INCR " + k2}
+		app.block(block...).want("-", "permission")
+		for owner := range c.sidecars {
+			c.dial(owner).send("EXISTS", k0, k1, k2).want(":0")
+		}
+		app.block("INCR "+k0, "RPUSH "+k1+" e", "INCR "+k2).want("*3\r\n:1\r\n:1\r\n:1\r\n")
+		shard.send("ACL", "SETUSER", "default", "+lpush").want(resp.OK)
+		app.block(block...).want("*3\r\n:2\r\n:2\r\n:2\r\n")
+		c.awaitNoRecords()
+	})
 }
 
 func TestWatchFailsOnAWriteThroughAnotherSidecar(t *testing.T) {
