@@ -10,7 +10,8 @@ func TestScriptsAreLoadedAndFlushedOnAllShards(t *testing.T) {
 	const script = "return redis.call('INCR', KEYS[1])"
 	c := newCluster(t, 3).startAll()
 	app, other := c.dial(0), c.dial(1)
-	app.send("EVAL", script, "1", k0).want(":1")
+	dial(t, c.shards[0].Addr).send("SCRIPT", "LOAD", script).want(bulk(sha(script)))
+	app.send("EVALSHA", sha(script), "1", k0).want(":1")
 	app.send("SCRIPT", "EXISTS", sha(script)).want("*1\r\n:0")
 	app.send("EVALSHA", sha(script), "1", k1).want("-NOSCRIPT")
 
@@ -23,6 +24,15 @@ func TestScriptsAreLoadedAndFlushedOnAllShards(t *testing.T) {
 	app.send("SCRIPT", "FLUSH").want(resp.OK)
 	for _, key := range []string{k0, k1, k2} {
 		other.send("EVALSHA", sha(script), "1", key).want("-NOSCRIPT")
+	}
+}
+
+func TestEvalOnOneShardMakesItsScriptKnownOnAll(t *testing.T) {
+	const script = "return KEYS[1]"
+	app := newCluster(t, 3).startAll().dial(0)
+	app.send("EVAL", script, "1", k0).want(bulk(k0))
+	for _, key := range []string{k1, k2} {
+		app.send("EVALSHA", sha(script), "1", key).want(bulk(key))
 	}
 }
 
