@@ -75,6 +75,7 @@ func rewrites(groups [][][]string) (writes [][]string) {
 }
 
 func TestReadsFromBeforeImagesEqualThoseOfOneRedis(t *testing.T) {
+	t.Parallel()
 	c, slow := startWithSlowFront(t)
 	reference := newReference(t)
 	bare, versions := dial(t, reference), []string{"2", "3"}
@@ -138,6 +139,7 @@ func TestReadsFromBeforeImagesEqualThoseOfOneRedis(t *testing.T) {
 }
 
 func TestOldReadWithoutAnImageTakesTheOrderedPath(t *testing.T) {
+	t.Parallel()
 	c, slow := startWithSlowFront(t)
 	app := c.dial(0)
 	push := func(n int, element string) []string {

@@ -35,6 +35,7 @@ func (c *cluster) blocked(owner int, command string) *client {
 }
 
 func TestWriteThroughAnotherSidecarWakesABlockedClient(t *testing.T) {
+	t.Parallel()
 	entry := "*1\r\n*2\r\n" + bulk(k1) + "*1\r\n*2\r\n" + bulk("2-0") + encode("f", "new")
 	eachMode(t, allModes, func(_ *testing.T, c *cluster) {
 		writer := c.startAll().dial(2)
@@ -62,6 +63,7 @@ func TestWriteThroughAnotherSidecarWakesABlockedClient(t *testing.T) {
 }
 
 func TestBlockedClientStaysThroughWritesThatLeaveNothing(t *testing.T) {
+	t.Parallel()
 	eachMode(t, allModes, func(_ *testing.T, c *cluster) {
 		writer := c.startAll().dial(2)
 		waiter := c.blocked(0, "BLPOP K1 0")
@@ -76,6 +78,7 @@ func TestBlockedClientStaysThroughWritesThatLeaveNothing(t *testing.T) {
 }
 
 func TestKeyOfAnotherTypeFailsAPopOnlyBeforeItWaits(t *testing.T) {
+	t.Parallel()
 	c := newCluster(t, 3).startAll()
 	writer := c.dial(2)
 	for _, second := range []string{k2, tags[1] + "second"} {
@@ -91,6 +94,7 @@ func TestKeyOfAnotherTypeFailsAPopOnlyBeforeItWaits(t *testing.T) {
 }
 
 func TestBlockedMoveWakesTheClientAtItsDestination(t *testing.T) {
+	t.Parallel()
 	c := newCluster(t, 3).startAll()
 	last, mover := c.blocked(0, "BLPOP {K1}to 0"), c.blocked(1, "BLMOVE K1 {K1}to LEFT LEFT 0")
 	c.dial(2).send("RPUSH", k1, "a").want(":1")
@@ -99,6 +103,7 @@ func TestBlockedMoveWakesTheClientAtItsDestination(t *testing.T) {
 }
 
 func TestBlockedClientsAreServedInOrderOfArrival(t *testing.T) {
+	t.Parallel()
 	eachMode(t, allModes, func(_ *testing.T, c *cluster) {
 		writer := c.startAll().dial(2)
 		var waiters []*client
@@ -117,6 +122,7 @@ func TestBlockedClientsAreServedInOrderOfArrival(t *testing.T) {
 }
 
 func TestBlockingPopTakesFromItsFirstKeyThatHasElements(t *testing.T) {
+	t.Parallel()
 	eachMode(t, allModes, func(_ *testing.T, c *cluster) {
 		app, second := c.startAll().dial(0), tags[0]+"second"
 		keys := []string{k2, k0, k1, second}
@@ -133,6 +139,7 @@ func TestBlockingPopTakesFromItsFirstKeyThatHasElements(t *testing.T) {
 }
 
 func TestEachElementIsPoppedOnce(t *testing.T) {
+	t.Parallel()
 	const poppers, pushers, each = 12, 3, 60
 	keys := []string{k0, k1, k2}
 	eachMode(t, allModes, func(t *testing.T, c *cluster) {
@@ -186,6 +193,7 @@ func TestEachElementIsPoppedOnce(t *testing.T) {
 }
 
 func TestBlockedClientsLeaveTheShardIdle(t *testing.T) {
+	t.Parallel()
 	const roundTrips = 300
 	c := newCluster(t, 3).startAll()
 	app, shard := c.dial(0), dial(t, c.shards[1].Addr)
@@ -215,6 +223,7 @@ func TestBlockedClientsLeaveTheShardIdle(t *testing.T) {
 }
 
 func TestClientThatLeftWhileBlockedPopsNothing(t *testing.T) {
+	t.Parallel()
 	eachMode(t, allModes, func(_ *testing.T, c *cluster) {
 		writer := c.startAll().dial(2)
 		gone, piped, stays := c.blocked(0, "BLPOP K1 0"), c.blocked(0, "BLPOP K0 K1 0"), c.blocked(0, "BLPOP K1 0")
@@ -230,6 +239,7 @@ func TestClientThatLeftWhileBlockedPopsNothing(t *testing.T) {
 }
 
 func TestCommandsBehindABlockedOneWaitAndOthersDoNot(t *testing.T) {
+	t.Parallel()
 	eachMode(t, allModes, func(_ *testing.T, c *cluster) {
 		app, other := c.startAll().dial(0), c.dial(0)
 		app.write(fmt.Sprintf("SET %s ahead\r\nBLPOP %s 0\r\nGET %[1]s\r\nSET %[1]s behind\r\nBLPOP %[2]s 0\r\nPING\r\n", k2, k1))
@@ -257,6 +267,7 @@ func TestWaitOutlastsTheSidecarsTimeout(t *testing.T) {
 }
 
 func TestGracefulStopEndsBlockedClients(t *testing.T) {
+	t.Parallel()
 	c := newCluster(t, 3).startAll()
 	stopping := []*client{c.blocked(0, "BLPOP K1 0"), c.blocked(0, "XREAD BLOCK 0 STREAMS K2 $"), c.blocked(0, "SUBSCRIBE news")}
 	stopping[2].want("*3")

@@ -36,6 +36,7 @@ func (c *client) scan(options ...string) (keys []string) {
 }
 
 func TestKeyspaceSpansAllShardsAndHidesRecords(t *testing.T) {
+	t.Parallel()
 	eachMode(t, allModes, func(t *testing.T, c *cluster) {
 		app := c.startAll().dial(0)
 		c.plantRecords()
@@ -86,6 +87,7 @@ func TestKeyspaceSpansAllShardsAndHidesRecords(t *testing.T) {
 }
 
 func TestMalformedKeyspaceCommandsGetTheErrorsOfRedis(t *testing.T) {
+	t.Parallel()
 	app, bare := newCluster(t, 3).startAll().dial(0), dial(t, newReference(t))
 	var commands [][]string
 	for _, command := range templates(`SET K0 v|SCAN|SCAN x|SCAN 99999999999999999999|SCAN 0 COUNT 0|SCAN 0 COUNT x|SCAN 0 MATCH|SCAN 0 BAD x
@@ -96,6 +98,7 @@ func TestMalformedKeyspaceCommandsGetTheErrorsOfRedis(t *testing.T) {
 }
 
 func TestFlushKeepsRecordsAndFailsWatch(t *testing.T) {
+	t.Parallel()
 	eachMode(t, guardedModes, func(t *testing.T, c *cluster) {
 		app, other := c.startAll().dial(0), c.dial(1)
 		c.plantRecords()
@@ -114,6 +117,7 @@ func TestFlushKeepsRecordsAndFailsWatch(t *testing.T) {
 }
 
 func TestFlushIsAtomicForConcurrentReadsAndWrites(t *testing.T) {
+	t.Parallel()
 	eachMode(t, guardedModes, func(t *testing.T, c *cluster) {
 		flusher, writer, reader := c.startAll().dial(0), c.dial(1), c.dial(2)
 		var together sync.WaitGroup

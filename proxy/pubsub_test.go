@@ -22,6 +22,7 @@ const conversation = `S 1 UNSUBSCRIBE|S 1 PUNSUBSCRIBE none|S 1 SUBSCRIBE|S 1 PI
 	S 1 SUBSCRIBE news|P 1 PUBLISH news m|S 1 RESET|P 0 PUBLISH news n|S 1 PING|S 1 SUBSCRIBE news|S 1 QUIT`
 
 func TestPubSubAcrossSidecarsEqualsThatOfOneRedis(t *testing.T) {
+	t.Parallel()
 	eachMode(t, allModes, func(t *testing.T, c *cluster) {
 		c.startAll()
 		reference := newReference(t)
@@ -55,6 +56,7 @@ func TestPubSubAcrossSidecarsEqualsThatOfOneRedis(t *testing.T) {
 }
 
 func TestEverySubscriberGetsAllMessagesInOrder(t *testing.T) {
+	t.Parallel()
 	const messages = 200
 	c := newCluster(t, 3).startAll()
 	subscribers := []*client{c.dial(0), c.dial(0), c.dial(1), dial(t, c.ready(c.start(front)).Addr())}
@@ -78,6 +80,7 @@ func TestEverySubscriberGetsAllMessagesInOrder(t *testing.T) {
 }
 
 func TestSubscriptionTakesItsPlaceInAPipeline(t *testing.T) {
+	t.Parallel()
 	app := newCluster(t, 3).startAll().dial(0)
 	app.write("SET " + k1 + " v\r\nSUBSCRIBE news\r\nGET " + k1 + "\r\nPING\r\nUNSUBSCRIBE\r\nGET " + k1 + "\r\nPING\r\n")
 	for _, want := range []string{
@@ -88,6 +91,7 @@ func TestSubscriptionTakesItsPlaceInAPipeline(t *testing.T) {
 }
 
 func TestSubscriberSeesWhatWasWrittenBeforeAMessage(t *testing.T) {
+	t.Parallel()
 	eachMode(t, guardedModes, func(t *testing.T, c *cluster) {
 		publisher := dial(t, c.startAll().ready(c.start(front, skew(20*time.Second))).Addr())
 		addr := c.ready(c.start(front, skew(-20*time.Second))).Addr()

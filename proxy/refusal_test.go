@@ -36,6 +36,7 @@ func (c *client) wantRefused(args []string, prefix string) {
 }
 
 func TestWriteWithKeysOnSeveralShardsIsRefused(t *testing.T) {
+	t.Parallel()
 	for _, owners := range []int{1, 3} {
 		app := newCluster(t, owners).startAll().dial(0)
 		app.send("RPUSH", k0, "1").want(":1")
@@ -54,6 +55,7 @@ func TestWriteWithKeysOnSeveralShardsIsRefused(t *testing.T) {
 }
 
 func TestCommandsThatNeedOneServerAreRefused(t *testing.T) {
+	t.Parallel()
 	c := newCluster(t, 3).startAll()
 	app := c.dial(0)
 	app.send("RPUSH", k0, "1").want(":1")
@@ -70,6 +72,7 @@ func TestCommandsThatNeedOneServerAreRefused(t *testing.T) {
 }
 
 func TestReservedKeysAreRefused(t *testing.T) {
+	t.Parallel()
 	app := newCluster(t, 1).startAll().dial(0)
 	for _, command := range templates(`HGETALL R|DEL K0 R|RENAME {K0} R{K0}|SUNION K0 R|BLPOP R 0|XREAD STREAMS R 0|EVAL return 1 R
 		OBJECT ENCODING R|SORT {K0} STORE R{K0}|ZUNIONSTORE {K0} 1 R{K0}`) {
@@ -84,6 +87,7 @@ func TestReservedKeysAreRefused(t *testing.T) {
 }
 
 func TestUnguardedCommandsAreCountedOrRejected(t *testing.T) {
+	t.Parallel()
 	c := newCluster(t, 3).withAdmin().startAll()
 	app := c.dial(0)
 	strict := dial(t, c.ready(c.start(front, func(cfg *config.Config) { cfg.RejectUnguarded = true })).Addr())

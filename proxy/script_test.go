@@ -7,6 +7,7 @@ import (
 )
 
 func TestScriptsAreLoadedAndFlushedOnAllShards(t *testing.T) {
+	t.Parallel()
 	const script = "return redis.call('INCR', KEYS[1])"
 	c := newCluster(t, 3).startAll()
 	app, other := c.dial(0), c.dial(1)
@@ -28,6 +29,7 @@ func TestScriptsAreLoadedAndFlushedOnAllShards(t *testing.T) {
 }
 
 func TestEvalOnOneShardMakesItsScriptKnownOnAll(t *testing.T) {
+	t.Parallel()
 	const script = "return KEYS[1]"
 	app := newCluster(t, 3).startAll().dial(0)
 	app.send("EVAL", script, "1", k0).want(bulk(k0))
@@ -37,6 +39,7 @@ func TestEvalOnOneShardMakesItsScriptKnownOnAll(t *testing.T) {
 }
 
 func TestFunctionsAreKeptOnAllShards(t *testing.T) {
+	t.Parallel()
 	c := newCluster(t, 3).startAll()
 	app, other := c.dial(0), c.dial(1)
 	wantCalls := func(reply string) {
@@ -60,6 +63,7 @@ func TestFunctionsAreKeptOnAllShards(t *testing.T) {
 }
 
 func TestScriptIsUndoneForAnOlderRead(t *testing.T) {
+	t.Parallel()
 	c, slow := startWithSlowFront(t)
 	app, second := c.dial(0), tags[1]+"second"
 	app.send("RPUSH", second, "old").want(":1")
