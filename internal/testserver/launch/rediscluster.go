@@ -150,6 +150,14 @@ func (c *RedisCluster) Failover(replica *RedisNode) error {
 	if err := replica.Await(replica.synced); err != nil {
 		return err
 	}
+	// A node that still takes it for a primary would ignore the request, or deny its vote.
+	err := c.awaitAll(func(n *RedisNode) error {
+		_, err := n.epochOf(replica, "slave")
+		return err
+	})
+	if err != nil {
+		return err
+	}
 	if err := replica.do("CLUSTER", "FAILOVER").Err(); err != nil {
 		return fmt.Errorf("CLUSTER FAILOVER at %s: %w", replica.Addr, err)
 	}
@@ -168,8 +176,8 @@ func (c *RedisCluster) AwaitPromotion(n *RedisNode) error {
 // awaitEpoch waits until every running node has heard the newest claims of a primary.
 func (c *RedisCluster) awaitEpoch(primary *RedisNode) error {
 	return c.awaitAll(func(n *RedisNode) error {
-		own, ownErr := primary.epochOf(primary)
-		heard, err := n.epochOf(primary)
+		own, ownErr := primary.epochOf(primary, "master")
+		heard, err := n.epochOf(primary, "master")
 		if err = errors.Join(ownErr, err); err == nil && heard != own {
 			err = fmt.Errorf("%s is at epoch %s, but %s has heard of %s", primary.Addr, own, n.Addr, heard)
 		}
@@ -217,13 +225,13 @@ func (n *RedisNode) primaryOf(slot int) (id string, err error) {
 	return "", err
 }
 
-func (n *RedisNode) epochOf(primary *RedisNode) (string, error) {
+func (n *RedisNode) epochOf(other *RedisNode, role string) (string, error) {
 	const id, flags, epoch = 0, 2, 6
 	table, err := n.do("CLUSTER", "NODES").Text()
 	for line := range strings.Lines(table) {
-		if f := strings.Fields(line); len(f) > epoch && f[id] == primary.ID && strings.Contains(f[flags], "master") {
+		if f := strings.Fields(line); len(f) > epoch && f[id] == other.ID && strings.Contains(f[flags], role) {
 			return f[epoch], nil
 		}
 	}
-	return "", errors.Join(err, fmt.Errorf("%s does not take %s for a primary", n.Addr, primary.Addr))
+	return "", errors.Join(err, fmt.Errorf("%s does not take %s for a %s", n.Addr, other.Addr, role))
 }
