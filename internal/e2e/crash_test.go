@@ -37,7 +37,7 @@ var (
 )
 
 func TestBankSurvivesKillsOnRedis(t *testing.T) {
-	for _, mode := range []config.Mode{config.ModePort, config.ModeEiger, config.ModeEigerPS} {
+	for _, mode := range guaranteeModes {
 		for _, c := range []crash{frontCrash, ownerCrash, totalCrash} {
 			t.Run(string(mode)+"/"+c.name, func(t *testing.T) {
 				sidecars := startSidecars(t, startShards(t), inMode(mode))
@@ -83,7 +83,7 @@ func (c crash) survive(t *testing.T, sidecars []*launch.Sidecar, options check.O
 // dead, it calls wantServed with each survivor.
 func (c crash) strike(t *testing.T, sidecars []*launch.Sidecar, options check.Options, wantServed func(*launch.Sidecar)) *check.BankResult {
 	before := total(t, orderedWrites, sidecars...)
-	verdict := startBank(t, options)
+	verdict, _ := startCheck(t, options)
 	must(t, sidecars[0].Await(func() error {
 		if n := total(t, orderedWrites, sidecars...) - before; n < transfersBeforeKill {
 			return fmt.Errorf("only %v transfers so far", n)
@@ -127,7 +127,7 @@ func (c crash) strike(t *testing.T, sidecars []*launch.Sidecar, options check.Op
 	return result.Bank
 }
 
-func startBank(t *testing.T, options check.Options) (verdict func() (check.Result, error)) {
+func startCheck(t *testing.T, options check.Options) (verdict func() (check.Result, error), running func() bool) {
 	var (
 		result check.Result
 		err    error
@@ -146,7 +146,14 @@ func startBank(t *testing.T, options check.Options) (verdict func() (check.Resul
 		cancel()
 		<-done
 	})
-	return verdict
+	return verdict, func() bool {
+		select {
+		case <-done:
+			return false
+		default:
+			return true
+		}
+	}
 }
 
 // freezeMidTransfer stops an owner, at an instant that leaves the others holding
