@@ -131,3 +131,14 @@ func TestWriteThatOneShardRejectsInSimpleModeIsNotReportedAsRejected(t *testing.
 	dial(t, c.shards[1].Addr).send("CONFIG", "SET", "maxmemory", "1").want(resp.OK)
 	c.dial(0).send("MSET", k0, "v", k1, "v").want("-UNKNOWN", "OOM")
 }
+
+// Its commands would run one by one, also those of a rehearsal.
+func TestShardThatForbidsMultiIsNotUsed(t *testing.T) {
+	c := newCluster(t, 1)
+	direct := dial(t, c.shards[1].Addr)
+	direct.send("ACL", "SETUSER", "default", "-multi").want(resp.OK)
+	s := c.start(0)
+	c.notReady(s, "answered MULTI")
+	dial(t, s.Addr()).block("RPUSH "+k0+" x", "RPUSH "+k1+" x").want("-TRYAGAIN")
+	direct.send("EXISTS", k1).want(":0")
+}

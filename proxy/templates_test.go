@@ -73,7 +73,7 @@ var dataFamilies = []family{
 		XLEN @stream|XRANGE @stream - +|XRANGE @stream id + countopts|XREVRANGE @stream + - countopts
 		XREAD countopts STREAMS @stream from|XREAD STREAMS *stream *stream *stream from from from|XREAD BLOCK 2 STREAMS *stream *stream from from
 		XGROUP CREATE @stream group from MKSTREAM|XGROUP CREATE @stream g 0 MKSTREAM|XGROUP CREATE @stream g 0|XGROUP SETID @stream group from
-		XGROUP DESTROY @stream h|XGROUP CREATECONSUMER @stream group consumer|XGROUP DELCONSUMER @stream group consumer|XGROUP nosuch @stream
+		XGROUP DESTROY @stream h|XGROUP CREATECONSUMER @stream group consumer|XGROUP DELCONSUMER @stream group consumer|XGROUP odd @stream
 		XREADGROUP GROUP group consumer countopts STREAMS @stream >|XREADGROUP GROUP g consumer STREAMS @stream @stream > from
 		XREADGROUP GROUP g consumer BLOCK 2 STREAMS @stream >|XACK @stream group id id
 		XCLAIM @stream group consumer 0 id id|XAUTOCLAIM @stream g consumer 0 0 countopts

@@ -22,7 +22,8 @@ func (p *Planner) splitByCatalog(args [][]byte, v resp.Version) (Plan, []protoco
 	case cmd == nil:
 		return Plan{}, nil, ErrUnknownCommand
 	case !found:
-		return Plan{}, nil, fmt.Errorf("ERR unknown subcommand '%.128s'. Try %s HELP.", args[1], args[0]) //nolint:staticcheck // Redis's wording.
+		sub, _, _ := bytes.Cut(args[1][:min(len(args[1]), 128)], []byte{0})
+		return Plan{}, nil, fmt.Errorf("ERR unknown subcommand '%s'. Try %s HELP.", sub, args[0]) //nolint:staticcheck // Redis's wording.
 	case !cmd.Accepts(len(args)):
 		return Plan{}, nil, ArityError(cmd.Name)
 	case cmd.Admin:

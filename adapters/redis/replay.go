@@ -45,7 +45,8 @@ func (s *Store) Replay(op *protocol.Op, newest []byte, images [][][]byte, done f
 	answers, blocks := make([][]byte, len(parts)), make([][][]byte, len(parts))
 	open := 0
 	for i := 0; ok && i < len(parts); i++ {
-		p, reply := &parts[i], []byte(nil)
+		var reply []byte
+		p := &parts[i]
 		own := oldest[p.firstKey:][:p.keyCount]
 		reply, newest = resp.Cut(newest)
 		if answers[i], ok = appendPatched(nil, p.name(), reply, own, now); !ok {

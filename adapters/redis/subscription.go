@@ -19,6 +19,7 @@ import (
 const (
 	maxChannelBytes      = 16 << 20
 	channelOverheadBytes = 64
+	maxLateBytes         = 64 << 20
 )
 
 var (
@@ -73,6 +74,7 @@ type Subscription struct {
 	command             []byte
 	commands            int
 	confirmations, late [][]byte
+	lateBytes           int
 }
 
 // feed is the connection to one server.
@@ -182,7 +184,7 @@ func (s *Subscription) finishCommand() {
 		return
 	}
 	to, confirmations, late := s.to, s.confirmations, s.late
-	s.command, s.confirmations, s.late = nil, nil, nil
+	s.command, s.confirmations, s.late, s.lateBytes = nil, nil, nil, 0
 	for _, f := range s.feeds {
 		f.confirmed = false
 	}
@@ -279,8 +281,10 @@ func (f *feed) receive(frame []byte) {
 	case !resp.Is(frame, '>'):
 		f.pings--
 		s.finishCommand()
+	case message && f.confirmed && s.lateBytes > maxLateBytes:
+		s.feeds[0].failed(errors.New("too many messages came while a shard had yet to confirm"))
 	case message && f.confirmed:
-		s.late = append(s.late, bytes.Clone(frame))
+		s.late, s.lateBytes = append(s.late, bytes.Clone(frame)), s.lateBytes+len(frame)
 	case message:
 		s.to.Push(frame, true)
 	case s.command != nil:

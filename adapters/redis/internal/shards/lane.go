@@ -88,6 +88,12 @@ func (l *lane) greet(c *Conn, name string) error {
 	if _, err := c.Ask("PING"); err != nil {
 		return err
 	}
+	// If MULTI were refused, the commands of a block would run all the same, one by one.
+	for _, command := range []string{"MULTI", "DISCARD"} {
+		if _, err := c.Ask(command); err != nil {
+			return err
+		}
+	}
 	reply, err := c.Ask("CLIENT", "LIST")
 	list, _ := resp.Bulk(reply)
 	for line := range strings.Lines(string(list)) {
