@@ -87,7 +87,7 @@ func TestPieceOnALaneThatIsCutIsAppliedExactlyOnce(t *testing.T) {
 			eachRoster(t, func(_ *testing.T, c *cluster) {
 				lane := c.tapShard()
 				app := c.startAll().dial(0)
-				await := lane.once(func(sent []byte) bool { return bytes.Contains(sent, []byte("MULTI")) },
+				await := lane.once(func(sent []byte) bool { return bytes.Contains(sent, []byte("EXEC")) },
 					func(r *relay) { r.muted, r.severed = true, !arrives })
 				app.block("INCR "+k0, "INCR "+k1)
 				await()

@@ -114,12 +114,12 @@ func (s *Sidecar) Shutdown(ctx context.Context) (err error) {
 		closeAll(s.clients)
 		s.loop.Call(s.node.drain)
 		err = s.await(ctx, s.node.drained)
+		s.loop.Stop()
 		s.cancel()
 		closeAll(s.peers)
 		if s.adminServer != nil {
 			_ = s.adminServer.Close()
 		}
-		s.loop.Stop()
 		s.workers.Wait()
 		s.log.Info("stopped")
 	})
