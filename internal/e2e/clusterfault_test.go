@@ -24,9 +24,7 @@ func TestCheckPassesWhileSlotsMove(t *testing.T) {
 			c := startCluster(t, mode, false)
 			for _, workload := range []check.Workload{check.History, check.Bank} {
 				options := check.Options{Level: levelOf(mode), Type: dataType, Workload: workload, Pipeline: 4, Keys: 12}
-				if failed := c.checkDuring(t, options, movesPerRun, func(turn int) bool { return c.moveThereAndBack(t, turn) }); failed > 0 {
-					t.Errorf("%d requests failed", failed)
-				}
+				c.checkDuring(t, options, movesPerRun, func(turn int) bool { return c.moveThereAndBack(t, turn) })
 			}
 		})
 	}
@@ -48,7 +46,6 @@ func (c cluster) moveThereAndBack(t *testing.T, turn int) bool {
 	return there > 0 && back > 0
 }
 
-// Redis pauses writes during a failover, so requests may time out.
 func TestCheckPassesAcrossFailovers(t *testing.T) {
 	c := startCluster(t, config.ModePort, true)
 	replicas, shard := slices.Clone(c.Nodes[primaries:]), 0
@@ -70,8 +67,8 @@ func TestCheckPassesAcrossFailovers(t *testing.T) {
 }
 
 // checkDuring repeats a check until so many disturbances have had an effect and
-// ended while it ran. It returns how many requests failed.
-func (c cluster) checkDuring(t *testing.T, options check.Options, want int, disturb func(turn int) (effective bool)) (failed int) {
+// ended while it ran. Clients must notice none of them.
+func (c cluster) checkDuring(t *testing.T, options check.Options, want int, disturb func(turn int) (effective bool)) {
 	t.Helper()
 	options.Addrs, options.MaxOps, options.Duration = addrsOf(c.sidecars), 2000, patience
 	disturbances, turn := 0, 0
@@ -86,16 +83,15 @@ func (c cluster) checkDuring(t *testing.T, options check.Options, want int, dist
 		must(t, err)
 		var report strings.Builder
 		must(t, result.WriteReport(&report))
-		t.Logf("after %d disturbances:\n%s", disturbances, &report)
-		if text := report.String(); result.Anomalies > 0 || strings.Contains(text, "MOVED") || strings.Contains(text, "ASK") {
-			t.Fatal("a client saw an anomaly or a redirection")
+		if result.Anomalies > 0 || result.Errors > 0 {
+			t.Fatalf("after %d disturbances:\n%s", disturbances, &report)
 		}
-		if failed += result.Errors; disturbances >= want {
-			return failed
+		if disturbances >= want {
+			t.Logf("after %d disturbances:\n%s", disturbances, &report)
+			return
 		}
 	}
 	t.Fatalf("only %d of %d disturbances fell within %d runs, so the passes show little", disturbances, want, maxRuns)
-	return failed
 }
 
 func TestReplicaTakesOverFromAKilledPrimary(t *testing.T) {

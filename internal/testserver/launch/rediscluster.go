@@ -145,8 +145,8 @@ func (c *RedisCluster) Primary(slot int) (*RedisNode, error) {
 // Failover has a replica change places with its primary, which loses no write,
 // and waits until every running node knows.
 func (c *RedisCluster) Failover(replica *RedisNode) error {
-	// Nodes vote against the same primary at most once in two time-outs.
-	time.Sleep(time.Until(replica.promoted.Add(2 * nodeTimeout)))
+	// A node stands for election at most once in four time-outs, and its primary would pause writes meanwhile.
+	time.Sleep(time.Until(replica.promoted.Add(4 * nodeTimeout)))
 	if err := replica.Await(replica.synced); err != nil {
 		return err
 	}
