@@ -62,9 +62,11 @@ func NewStore(cfg StoreConfig) *Store {
 		Loop: cfg.Loop, Endpoints: cfg.Layout.Endpoints, Owns: cfg.Owns, Timeout: cfg.Timeout, Log: cfg.Log,
 		Name: fmt.Sprintf("portside-lane-%.8x", sha256.Sum256([]byte(cfg.Owner))), Greeting: loadCaptureScript, Lost: s.gates.shut,
 	}
-	if s.set = shards.NewStandalone(lanes); cfg.Layout.Cluster {
+	if cfg.Layout.Cluster {
 		s.cluster = shards.NewCluster(lanes)
 		s.set = s.cluster
+	} else {
+		s.set = shards.NewStandalone(lanes)
 	}
 	return s
 }
