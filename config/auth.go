@@ -19,6 +19,8 @@ type Credentials struct{ User, Password string }
 type TLS struct {
 	// Store applies to rediss:// and rediss-cluster:// stores.
 	Store TLSFiles
+	// Peers is for both ends of the links between sidecars.
+	Peers TLSFiles
 }
 
 // TLSFiles names the PEM files of one side of a connection.

@@ -28,6 +28,8 @@ const (
 // Config is everything that one sidecar needs to start.
 type Config struct {
 	Mode Mode
+	// Deployment tells apart the leases of deployments that share a store and no keys.
+	Deployment string
 	// Stores are the store URLs. For standalone Redis each is one shard, and
 	// their order decides where keys live. Otherwise they are nodes of one
 	// cluster. They may hold passwords; see Endpoints.
@@ -62,6 +64,10 @@ type Config struct {
 	Log    Log
 	// Timeout bounds every wait for an owner or the store.
 	Timeout time.Duration
+	// Lease is how long an owner keeps its keys without a renewal.
+	Lease time.Duration
+	// Profiling serves /debug/pprof on the admin port.
+	Profiling bool
 	// DrainTimeout bounds how long a graceful stop waits for open requests.
 	DrainTimeout time.Duration
 }
@@ -129,6 +135,8 @@ type Log struct {
 func Default() Config {
 	return Config{
 		Mode:         ModePort,
+		Deployment:   "default",
+		Lease:        4 * time.Second,
 		Auth:         Credentials{User: defaultUser},
 		Window:       Window{MaxAge: 5 * time.Second, MaxBytes: 32 << 20, MaxImageBytes: 256 << 10},
 		Clock:        Clock{MaxAhead: time.Minute},

@@ -1,9 +1,11 @@
 package proxy
 
 import (
+	"encoding/json"
 	"fmt"
 	"log/slog"
 	"net/http"
+	"net/http/pprof"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -11,11 +13,12 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"github.com/portside-db/portside/adapters/scylla"
+	"github.com/portside-db/portside/internal/status"
 	"github.com/portside-db/portside/proxy/internal/front"
 	"github.com/portside-db/portside/proxy/internal/owner"
 )
 
-func (s *Sidecar) newAdminServer() *http.Server {
+func (s *Sidecar) newAdminServer(profiling bool) *http.Server {
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(
 		prometheus.CollectorFunc(s.collect),
@@ -26,6 +29,17 @@ func (s *Sidecar) newAdminServer() *http.Server {
 	mux.Handle("GET /metrics", promhttp.HandlerFor(registry, promhttp.HandlerOpts{}))
 	mux.Handle("GET /healthz", s.probe(func() error { return nil }))
 	mux.Handle("GET /readyz", s.probe(s.node.ready))
+	mux.HandleFunc("GET /status", func(w http.ResponseWriter, _ *http.Request) {
+		var view status.Sidecar
+		s.loop.Call(func() { view = s.node.status() })
+		w.Header().Set("Content-Type", "application/json")
+		_ = json.NewEncoder(w).Encode(view)
+	})
+	if profiling {
+		mux.HandleFunc("GET /debug/pprof/", pprof.Index)
+		mux.HandleFunc("GET /debug/pprof/profile", pprof.Profile)
+		mux.HandleFunc("GET /debug/pprof/trace", pprof.Trace)
+	}
 	const timeout = 10 * time.Second
 	return &http.Server{
 		Handler: mux, ReadTimeout: timeout, WriteTimeout: timeout,
@@ -59,24 +73,27 @@ var (
 	clientsDesc  = newDesc("connections", "Open application connections.")
 	patchedDesc  = newDesc("window_reads_total", "Reads that this owner answered from before-images.")
 	windowDesc   = newDesc("window_bytes", "Memory that this owner's window holds.")
+	sharesDesc   = newDesc("shares_held", "Shares of the keys that this sidecar owns now; more than its own after a take-over.")
 	pendingDesc  = newDesc("pending_operations", "Operations that wait for their turn at this owner, or have it.")
 )
 
 // collect copies the counts off the loop, which keeps atomics out of the data path.
 func (s *Sidecar) collect(out chan<- prometheus.Metric) {
 	var (
-		f       front.Stats
-		o       owner.Stats
-		c       scylla.Stats
-		clients int
+		f               front.Stats
+		o               owner.Stats
+		c               scylla.Stats
+		clients, shares int
 	)
 	s.loop.Call(func() {
-		f, clients = s.node.front.Stats(), s.node.listener.Clients()
-		if s.node.cql != nil {
-			c = s.node.cql.Stats()
+		f, clients = s.node.era.front.Stats(), s.node.listener.Clients()
+		if cql, ok := s.node.backend.(cqlBackend); ok {
+			c = cql.Stats()
 		}
-		if s.node.owner != nil {
-			o = s.node.owner.Stats()
+		o.Patched, shares = s.node.patched, len(s.node.era.tenures)
+		for _, t := range s.node.era.tenures {
+			held := t.owner.Stats()
+			o.Patched, o.WindowBytes, o.Pending = o.Patched+held.Patched, o.WindowBytes+held.WindowBytes, o.Pending+held.Pending
 		}
 	})
 	counter := func(desc *prometheus.Desc, n uint64, labels ...string) {
@@ -105,6 +122,7 @@ func (s *Sidecar) collect(out chan<- prometheus.Metric) {
 	}
 	out <- prometheus.MustNewConstHistogram(lagDesc, reads, f.LagSum.Seconds(), buckets)
 	gauge(clientsDesc, int64(clients))
+	gauge(sharesDesc, int64(shares))
 	gauge(windowDesc, o.WindowBytes)
 	gauge(pendingDesc, int64(o.Pending))
 }

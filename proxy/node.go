@@ -1,28 +1,27 @@
 package proxy
 
 import (
+	"cmp"
 	"context"
+	"crypto/rand"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"log/slog"
-	"math/rand/v2"
+	"slices"
+	"sync"
 	"time"
 
-	"github.com/portside-db/portside/adapters/redis"
-	"github.com/portside-db/portside/adapters/scylla"
 	"github.com/portside-db/portside/config"
+	"github.com/portside-db/portside/internal/certs"
 	"github.com/portside-db/portside/internal/loop"
 	"github.com/portside-db/portside/internal/protocol"
-	"github.com/portside-db/portside/proxy/internal/front"
 	"github.com/portside-db/portside/proxy/internal/intake"
-	"github.com/portside-db/portside/proxy/internal/owner"
+	"github.com/portside-db/portside/proxy/internal/lease"
 	"github.com/portside-db/portside/proxy/internal/peer"
+	"github.com/portside-db/portside/proxy/internal/roster"
 	"github.com/portside-db/portside/versionclock"
 )
-
-// statementTime is how long a CQL store may go on with a write whose sender has
-// died: the default write time-out of both ScyllaDB and Cassandra.
-const statementTime = 2 * time.Second
 
 var (
 	errStarting = errors.New("the sidecar is starting")
@@ -33,135 +32,135 @@ var (
 type node struct {
 	cfg  *config.Config
 	loop *loop.Loop
-	// clock is shared by front and owner, so each hears at once what the other does.
-	clock    *versionclock.Clock
-	links    []protocol.Link
-	remotes  []*peer.Client
-	front    *front.Front
+	log  *slog.Logger
+	// ctx ends the workers, which run off the loop.
+	ctx     context.Context
+	workers *sync.WaitGroup
+
+	// clock is shared by front and owners, so each hears at once what another does.
+	clock   *versionclock.Clock
+	backend backend
+	leases  lease.Env
+	board   *lease.Board
+
 	listener *intake.Intake
+	peers    *peer.Server
+	peerTLS  *tls.Config
 
-	// store is nil at a Redis front that owns nothing; cql, wherever the store is Redis.
-	store    store
-	cql      *scylla.Adapter
-	commands *redis.Commands
-	// peerServer and owner are nil at a front that owns nothing. The owner is
-	// also nil until the other owners' clocks have been heard.
-	peerServer *peer.Server
-	owner      *owner.Owner
-
-	// background runs off the loop, to keep connections up.
-	background []func(context.Context)
-	draining   bool
-	// ownsFrom is the earliest time at which the owner may start.
-	ownsFrom time.Time
+	// era is all that depends on the roster. The one before lingers until its requests have failed.
+	era, lastEra *era
+	// changingSince is zero unless a change of roster is under way.
+	changingSince time.Time
+	startedAt     time.Time
+	draining      bool
+	// patched counts for the owners that have stopped.
+	patched uint64
 }
 
-func newNode(cfg *config.Config, r *roster, addr string, lp *loop.Loop, log *slog.Logger) (*node, error) {
-	n := &node{cfg: cfg, loop: lp, ownsFrom: lp.Now()}
+// newNode returns a node that can reach the store, and does nothing yet.
+func newNode(ctx context.Context, cfg *config.Config, lp *loop.Loop, workers *sync.WaitGroup, log *slog.Logger) (n *node, err error) {
+	n = &node{cfg: cfg, loop: lp, log: log, ctx: ctx, workers: workers, startedAt: lp.Now()}
 	n.clock = versionclock.New(func() time.Time { return lp.Now().Add(cfg.Clock.Offset) }, cfg.Clock.MaxAhead)
-	for i, sidecar := range r.owners {
-		if i == r.self {
-			n.links = append(n.links, peer.NewLocal(lp, n.handle))
-			continue
-		}
-		remote := peer.NewClient(peer.ClientConfig{
-			Loop: lp, Name: sidecar.Name, Addr: sidecar.Peer, Identity: r.identity(i), Timeout: cfg.Timeout, Log: log,
-			Heartbeat: n.hear,
-			Lost: func() {
-				if n.owner != nil {
-					n.owner.OwnerLost(i)
-				}
-			},
-		})
-		n.links, n.remotes = append(n.links, remote), append(n.remotes, remote)
-		n.background = append(n.background, remote.Run)
-	}
 	if cfg.CQL() {
-		n.wireCQL(r, log)
-	} else if err := n.wireRedis(r, addr, log); err != nil {
-		return nil, err
+		n.backend, err = newCQLBackend(n)
+	} else {
+		n.backend, err = newRedisBackend(n)
 	}
-	lp.OnTick(n.front.Tick)
-	if n.store != nil {
-		n.background = append(n.background, n.store.Run)
-	}
-	if r.self >= 0 {
-		n.peerServer = &peer.Server{Loop: lp, Identity: r.identity(r.self), Handle: n.handle, Timeout: cfg.Timeout, Log: log}
-		lp.OnTick(func() {
-			if n.startOwner() {
-				n.owner.Tick()
-			}
-		})
-	}
-	return n, nil
+	n.leases = lease.Env{Registers: n.backend, Now: lp.Now, Clock: n.clock, ID: rand.Text(), Duration: cfg.Lease}
+	return n, err
 }
 
-func (n *node) newFront(own protocol.OwnWrites) *front.Front {
-	modes := map[config.Mode]front.Mode{
-		config.ModePort: front.Port, config.ModeSimple: front.Simple, config.ModeEiger: front.Eiger, config.ModeEigerPS: front.EigerPS,
+// serve makes the node a sidecar of the roster, known to people by label.
+func (n *node) serve(r *roster.Roster, label string) (err error) {
+	n.leases.Name = label
+	n.peers = &peer.Server{Loop: n.loop, Handle: n.handle, Timeout: n.cfg.Timeout, Log: n.log}
+	if files := certs.Files(n.cfg.TLS.Peers); files.CertFile != "" {
+		if n.peers.TLS, err = certs.Server(files, n.log); err == nil {
+			n.peerTLS, err = certs.Client(files, n.log)
+		}
+		if err != nil {
+			return fmt.Errorf("tls.peers: %w", err)
+		}
 	}
-	return front.New(front.Config{
-		ID: max(rand.Uint64(), 1), Links: n.links, Clock: n.clock, Mode: modes[n.cfg.Mode], OwnWrites: own,
-		Now: n.loop.Now, Timeout: n.cfg.Timeout,
-	})
+	n.board = lease.NewBoard(&n.leases, r, n.memberOf(r) >= 0)
+	n.board.Follow = n.follow
+	n.era = newEra(n, r)
+	n.listener = n.backend.listen(intake.Config{Loop: n.loop, Front: n.era.front, Log: n.log})
+	n.loop.OnTick(n.tick)
+	return nil
 }
 
-func (n *node) hear(heartbeat protocol.Reply) error {
-	if n.cfg.Mode == config.ModeSimple {
-		return nil
-	}
-	return n.clock.Hear(heartbeat.Clock)
+func (n *node) spawn(ctx context.Context, run func(context.Context)) {
+	n.workers.Go(func() { run(ctx) })
 }
 
-// startOwner starts the owner once the clock has heard the other owners, so that
-// after a restart it stamps above what they have seen. It reports whether the
-// owner runs.
-func (n *node) startOwner() bool {
-	if n.owner != nil || !n.linksTried() || n.loop.Now().Before(n.ownsFrom) {
-		return n.owner != nil
+// memberOf returns the sidecar's place in a roster, or -1. Without a peer port it can only be a sole owner.
+func (n *node) memberOf(r *roster.Roster) int {
+	if n.cfg.Name == "" && len(n.cfg.Sidecars) > 0 {
+		return -1
 	}
-	windowBytes := n.cfg.Window.MaxBytes
-	if len(n.links) == 1 && n.store.InOrder() && n.cfg.Mode == config.ModePort {
-		windowBytes = 0 // A sole owner of an in-order store is never asked for the past.
-	}
-	n.owner = owner.New(owner.Config{
-		Links: n.links, Store: n.store, Clock: n.clock, Now: n.loop.Now,
-		WindowAge: n.cfg.Window.MaxAge, WindowBytes: windowBytes, Timeout: n.cfg.Timeout, StatementTime: statementTime,
-	})
-	return true
+	return r.Index(n.cfg.Name)
 }
 
-func (n *node) handle(req *protocol.Request, done func(protocol.Reply)) {
+// follow moves on to a roster that has been applied. All leases of the old one have ended.
+func (n *node) follow(r *roster.Roster) {
+	n.log.Warn("following the roster that was applied; bring the configuration up to date before the next start",
+		"changes", n.era.roster.Differences(r))
+	for i, m := range r.Members {
+		if known := n.era.roster.Index(m.Name); known >= 0 {
+			r.Members[i].Peer = n.era.roster.Members[known].Peer
+		}
+	}
+	n.era.end()
+	n.board.Adopt(r, n.memberOf(r) >= 0)
+	n.lastEra, n.era = n.era, newEra(n, r)
+}
+
+func (n *node) tick() {
+	e, now := n.era, n.loop.Now()
+	switch changing := n.board.Changing() || e.hearsOfChange(); {
+	case !changing:
+		n.changingSince = time.Time{}
+	case n.changingSince.IsZero():
+		n.changingSince = now
+	}
+	// Requests are planned for one roster, so none begins until the next is in force.
+	n.listener.Pause(!n.changingSince.IsZero() && now.Sub(n.changingSince) < n.cfg.Timeout+n.cfg.Lease)
+	if n.backend.Tried() {
+		n.board.Tick(!n.changingSince.IsZero() || e.adrift())
+	}
+	n.era.tick()
+	if last := n.lastEra; last != nil {
+		if last.tick(); now.Sub(n.era.since) > 2*n.cfg.Timeout {
+			n.lastEra = nil
+		}
+	}
+}
+
+// handle serves a request of any front.
+func (n *node) handle(epoch versionclock.Stamp, req *protocol.Request, done func(protocol.Reply)) {
+	e := n.era
+	i := slices.IndexFunc(e.tenures, func(t *tenure) bool { return t.epoch == epoch })
 	switch {
+	case req.Kind == protocol.Ping && epoch == 0:
+		beat := e.beat()
+		done(protocol.Reply{Clock: n.clock.Now(), Result: protocol.Result{Body: beat.Encode()}})
 	case req.Kind == protocol.Ping:
-		reply := protocol.Reply{Clock: n.clock.Now()}
-		if err := n.store.Err(); err != nil {
-			reply.Body = []byte(err.Error())
-		} else if !n.startOwner() {
-			reply.Body = []byte(errStarting.Error())
+		done(protocol.Reply{Clock: n.clock.Now()})
+	case req.Kind == protocol.Abandon && epoch == 0:
+		for _, t := range e.tenures {
+			t.owner.Handle(req, func(protocol.Reply) {})
 		}
-		done(reply)
-	case n.draining && n.listener.Clients() == 0 && peer.BeginsWork(req.Kind):
-		// Other fronts would otherwise keep this owner busy until it is cut off.
-		done(protocol.Reply{Result: protocol.Failure(protocol.Refused, "sidecar "+n.cfg.Name+" is stopping")})
-	case n.startOwner():
-		n.owner.Handle(req, done)
+		done(protocol.Reply{})
+	case i < 0 || e.tenures[i].leaving() && req.Kind.BeginsWork():
+		done(protocol.Reply{Result: protocol.Failure(protocol.Refused, "the keys are moving to another sidecar"), Moved: true})
 	default:
-		done(protocol.Reply{Result: protocol.Failure(protocol.Refused, errStarting.Error())})
+		e.tenures[i].owner.Handle(req, done)
 	}
-}
-
-func (n *node) linksTried() bool {
-	for _, remote := range n.remotes {
-		if !remote.Tried() {
-			return false
-		}
-	}
-	return true
 }
 
 func (n *node) started() error {
-	if !n.linksTried() || n.commands != nil && !n.commands.Tried() || n.store != nil && !n.store.Tried() || n.loop.Now().Before(n.ownsFrom) {
+	if !n.backend.Tried() || !n.board.Tried() || !n.era.tried() {
 		return errStarting
 	}
 	return nil
@@ -172,20 +171,13 @@ func (n *node) ready() error {
 	if n.draining {
 		return errDraining
 	}
-	var errs []error
-	if n.commands != nil {
-		errs = append(errs, n.commands.Err())
+	n.era.hearSelf()
+	errs := []error{n.backend.Err()}
+	for share := range n.era.routes {
+		errs = append(errs, n.era.trouble(share))
 	}
-	if n.store != nil {
-		errs = append(errs, n.store.Err())
-	}
-	for _, remote := range n.remotes {
-		errs = append(errs, remote.Err(), remote.OwnerErr())
-	}
-	if err := errors.Join(errs...); err != nil {
-		return err
-	}
-	return n.started()
+	errs = slices.CompactFunc(errs, func(a, b error) bool { return fmt.Sprint(a) == fmt.Sprint(b) })
+	return cmp.Or(errors.Join(errs...), n.started())
 }
 
 func (n *node) drain() {
@@ -197,11 +189,5 @@ func (n *node) drained() error {
 	if clients := n.listener.Clients(); clients > 0 {
 		return fmt.Errorf("%d connections still had requests open", clients)
 	}
-	if n.owner != nil && n.owner.Stats().Pending > 0 {
-		return fmt.Errorf("%d operations were still pending", n.owner.Stats().Pending)
-	}
-	if n.store != nil && n.store.Waiting() > 0 {
-		return fmt.Errorf("the store had yet to answer %d commands", n.store.Waiting())
-	}
-	return nil
+	return n.era.handedOver()
 }

@@ -64,11 +64,13 @@ func TestStoppingOwnerFinishesWhatOtherSidecarsSent(t *testing.T) {
 	lane.awaitSent("whole")
 
 	wait := c.beginShutdown(c.sidecars[1])
-	late.send("SET", k1, "too late").want("-TRYAGAIN", "sidecar b is stopping")
+	other := keyOn(1, "other")
+	late.send("SET", other, "handed over")
 	release()
 	app.want(resp.OK)
+	late.want(resp.OK)
 	wait()
-	dial(t, c.shards[1].Addr).send("GET", k1).want(bulk("whole"))
+	late.send("MGET", k1, other).want("*2\r\n" + bulk("whole") + bulk("handed over"))
 }
 
 func TestStopThatRunsOutOfTimeSaysWhatItDropped(t *testing.T) {

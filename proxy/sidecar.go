@@ -3,17 +3,20 @@
 package proxy
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"log/slog"
 	"net"
 	"net/http"
+	"os"
 	"sync"
 	"time"
 
 	"github.com/portside-db/portside/config"
 	"github.com/portside-db/portside/internal/loop"
+	"github.com/portside-db/portside/proxy/internal/roster"
 )
 
 // Sidecar is a running sidecar.
@@ -34,29 +37,24 @@ type Sidecar struct {
 // Start binds the sidecar's addresses and returns. Stores and other sidecars may
 // come up later. cfg must have been resolved.
 func Start(cfg config.Config, log *slog.Logger) (*Sidecar, error) {
-	r, err := newRoster(&cfg)
+	r, err := roster.New(&cfg)
 	if err != nil {
 		return nil, err
 	}
 	s := &Sidecar{log: log}
 	if err = s.bind(&cfg, r); err == nil {
-		s.loop, err = loop.Start()
+		err = s.start(&cfg)
 	}
 	if err != nil {
 		closeAll(s.clients, s.peers, s.admin)
 		return nil, err
 	}
-	if s.loop.Call(func() { s.node, err = newNode(&cfg, r, s.Addr(), s.loop, log) }); err != nil {
-		s.loop.Stop()
-		closeAll(s.clients, s.peers, s.admin)
+	host, _ := os.Hostname()
+	if err := s.ask(func() error { return s.node.serve(r, cmp.Or(cfg.Name, s.Addr()+" on "+host)) }); err != nil {
+		s.stop()
 		return nil, err
 	}
-
-	var ctx context.Context
-	ctx, s.cancel = context.WithCancel(context.Background())
-	for _, run := range s.node.background {
-		s.workers.Go(func() { run(ctx) })
-	}
+	ctx := s.node.ctx
 	s.workers.Go(func() {
 		// Connections wait in the backlog until every link has been tried once.
 		if s.await(ctx, s.node.started) == nil {
@@ -64,21 +62,48 @@ func Start(cfg config.Config, log *slog.Logger) (*Sidecar, error) {
 		}
 	})
 	if s.peers != nil {
-		s.workers.Go(func() { s.node.peerServer.Serve(ctx, s.peers) })
+		s.workers.Go(func() { s.node.peers.Serve(ctx, s.peers) })
 	}
 	if s.admin != nil {
-		s.adminServer = s.newAdminServer()
+		s.adminServer = s.newAdminServer(cfg.Profiling)
 		s.workers.Go(func() { _ = s.adminServer.Serve(s.admin) })
 	}
-	log.Info("listening", "addr", s.Addr(), "mode", cfg.Mode, "role", r.role())
+	log.Info("listening", "addr", s.Addr(), "mode", cfg.Mode)
 	return s, nil
 }
 
-func (s *Sidecar) bind(cfg *config.Config, r *roster) error {
+// start gives s its loop and its node.
+func (s *Sidecar) start(cfg *config.Config) (err error) {
+	if s.loop, err = loop.Start(); err != nil {
+		return err
+	}
+	var ctx context.Context
+	ctx, s.cancel = context.WithCancel(context.Background())
+	if s.loop.Call(func() { s.node, err = newNode(ctx, cfg, s.loop, &s.workers, s.log) }); err != nil {
+		s.stop()
+	}
+	return err
+}
+
+func (s *Sidecar) stop() {
+	s.loop.Stop()
+	s.cancel()
+	closeAll(s.clients, s.peers, s.admin)
+	if s.adminServer != nil {
+		_ = s.adminServer.Close()
+	}
+	s.workers.Wait()
+}
+
+func (s *Sidecar) bind(cfg *config.Config, r *roster.Roster) error {
+	var peerAddr string
+	if self := r.Index(cfg.Name); self >= 0 {
+		peerAddr = r.Members[self].Peer
+	}
 	for _, port := range []struct {
 		listener   *net.Listener
 		addr, what string
-	}{{&s.clients, cfg.Listen, "applications"}, {&s.peers, r.peerAddr(), "other sidecars"}, {&s.admin, cfg.Admin, "admin requests"}} {
+	}{{&s.clients, cfg.Listen, "applications"}, {&s.peers, peerAddr, "other sidecars"}, {&s.admin, cfg.Admin, "admin requests"}} {
 		if port.addr == "" {
 			continue
 		}
@@ -104,23 +129,22 @@ func closeAll(listeners ...net.Listener) {
 // Addr returns the address on which the sidecar serves applications.
 func (s *Sidecar) Addr() string { return s.clients.Addr().String() }
 
-// WaitReady waits until the sidecar's shards and all owners can be reached.
+// WaitReady waits until all keys can be served through the sidecar.
 func (s *Sidecar) WaitReady(ctx context.Context) error { return s.await(ctx, s.node.ready) }
 
-// Shutdown stops accepting, answers the requests that it has read, and stops.
+// Reload takes on those settings that can change while the sidecar runs: what clients log in with, and the clock's offset.
+func (s *Sidecar) Reload(cfg config.Config) {
+	s.loop.Call(func() { s.node.cfg.Auth, s.node.cfg.Clock.Offset = cfg.Auth, cfg.Clock.Offset })
+}
+
+// Shutdown stops accepting, answers the requests that it has read, hands its keys over, and stops.
 // When ctx ends first, it drops the rest and says so.
 func (s *Sidecar) Shutdown(ctx context.Context) (err error) {
 	s.shutdown.Do(func() {
 		closeAll(s.clients)
 		s.loop.Call(s.node.drain)
 		err = s.await(ctx, s.node.drained)
-		s.loop.Stop()
-		s.cancel()
-		closeAll(s.peers)
-		if s.adminServer != nil {
-			_ = s.adminServer.Close()
-		}
-		s.workers.Wait()
+		s.stop()
 		s.log.Info("stopped")
 	})
 	return err

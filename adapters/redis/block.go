@@ -26,6 +26,10 @@ type step struct {
 	plan   Plan
 	pieces []protocol.Piece
 	local  Local
+	// The command is kept in case the roster changes before EXEC.
+	command []byte
+	version resp.Version
+	roster  int
 }
 
 // Local runs a command that needs no shard.
@@ -55,7 +59,7 @@ func (p *Planner) Queue(b *Block, args [][]byte, v resp.Version) error {
 		return errCrossShard
 	}
 	b.unguarded = b.unguarded || plan.unguarded
-	b.steps = append(b.steps, step{plan: plan, pieces: pieces})
+	b.steps = append(b.steps, step{plan: plan, pieces: pieces, command: resp.AppendCommand(make([]byte, 0, encodedBytes(args)), args...), version: v, roster: p.roster})
 	return nil
 }
 
@@ -69,6 +73,15 @@ func (b *Block) QueueLocal(run Local) { b.steps = append(b.steps, step{local: ru
 func (p *Planner) Txn(b *Block, watches []Watch) protocol.Txn {
 	t := protocol.Txn{Blind: len(watches) == 0}
 	b.byOwner = map[int]int{}
+	for i := range b.steps {
+		if s := &b.steps[i]; s.command != nil && s.roster != p.roster {
+			args, _ := resp.Args(nil, s.command)
+			var err error
+			if s.plan, s.pieces, err = p.split(args, s.version); err != nil {
+				s.local = func() []byte { return resp.AppendError(nil, err.Error()) }
+			}
+		}
+	}
 	opOf := func(owner int) *protocol.Op {
 		at, known := b.byOwner[owner]
 		if !known {

@@ -41,7 +41,7 @@ func mayBlock(name string, args [][]byte) bool {
 type Blocking struct {
 	// Timeout is 0 for none.
 	Timeout time.Duration
-	Keys    []OwnedKey
+	Keys    [][]byte
 	// Shares is set if what one client finds may be there for the next too.
 	Shares bool
 
@@ -60,12 +60,6 @@ type Blocking struct {
 	next func(t *protocol.Txn) (reply []byte, then protocol.Txn)
 }
 
-// OwnedKey is a key and its owner.
-type OwnedKey struct {
-	Key   []byte
-	Owner int
-}
-
 // Blocking returns nil unless the plan is that of a command that may wait.
 func (p *Planner) Blocking(plan *Plan, v resp.Version) *Blocking {
 	if plan.kept == nil || !plan.kept.waits {
@@ -75,7 +69,7 @@ func (p *Planner) Blocking(plan *Plan, v resp.Version) *Blocking {
 	b := &Blocking{planner: p, version: v, kind: waitKinds[strings.ToLower(string(args[0]))], command: plan.kept, spread: plan.alone}
 	for i, key := range plan.kept.keyNames() {
 		if i == 0 || b.kind != moves {
-			b.Keys = append(b.Keys, OwnedKey{key, p.owner(p.layout.shardOf(key))})
+			b.Keys = append(b.Keys, key)
 		}
 	}
 	// A time-out that the store would refuse is refused by it, at the first attempt.
@@ -134,7 +128,7 @@ func (b *Blocking) look() protocol.Txn {
 	}
 	at, pieces := b.planner.askEach(keys, onStrings, func(i int) ([][]byte, int) { return [][]byte{[]byte("TYPE"), keys[i]}, 1 })
 	b.next = func(t *protocol.Txn) ([]byte, protocol.Txn) {
-		var empty []OwnedKey
+		var empty [][]byte
 		for i, reply := range inOrder(at, t.Pieces) {
 			switch {
 			case string(reply) == "+none\r\n":
@@ -180,20 +174,20 @@ func (b *Blocking) found(reply []byte) []byte {
 }
 
 // popFrom pops from one key, on condition that others are still empty.
-func (b *Blocking) popFrom(from OwnedKey, empty []OwnedKey) protocol.Txn {
+func (b *Blocking) popFrom(from []byte, empty [][]byte) protocol.Txn {
 	p, c := b.planner, b.command
 	first, last := c.keys[0].Arg, c.keys[len(c.keys)-1].Arg
-	args := slices.Concat(c.args[:first], [][]byte{from.Key}, c.args[last+1:])
+	args := slices.Concat(c.args[:first], [][]byte{from}, c.args[last+1:])
 	if b.kind&counts != 0 {
 		if args[first-1] = []byte("1"); last == len(c.args)-1 {
 			args = append(args, nil) // Without a side to pop from, the fault is one of syntax and not of arity.
 		}
 	}
-	pop := p.piece(args, []catalog.Key{{Arg: first}}, inVersion(b.version)|inBlock, true, p.layout.shardOf(from.Key))
+	pop := p.piece(args, []catalog.Key{{Arg: first}}, inVersion(b.version)|inBlock, true, p.layout.shardOf(from))
 	pieces := []protocol.Piece{{Owner: pop.Owner}}
 	for _, key := range empty {
-		check := appendPart(nil, roleMustBeZero, p.layout.shardOf(key.Key), resp.AppendCommand(nil, []byte("EXISTS"), key.Key))
-		pieces = merge(pieces, protocol.Piece{Owner: key.Owner, Op: protocol.Op{Keys: [][]byte{key.Key}, Body: check}})
+		check := appendPart(nil, roleMustBeZero, p.layout.shardOf(key), resp.AppendCommand(nil, []byte("EXISTS"), key))
+		pieces = merge(pieces, protocol.Piece{Owner: p.OwnerOf(key), Op: protocol.Op{Keys: [][]byte{key}, Body: check}})
 	}
 	for at := range pieces {
 		op := &pieces[at].Op

@@ -56,6 +56,9 @@ func (s *Store) usable(shard int) error {
 	if !s.owns(shard) {
 		return fmt.Errorf("this sidecar does not own shard %d", shard)
 	}
+	if err := s.cfg.Holds(shard); err != nil {
+		return err
+	}
 	err := s.set.Ready(shard)
 	if err == nil && s.gates.state[shard] == gateShut {
 		return fmt.Errorf("shard %d is not open: %w", shard, s.gates.closed[shard].cause)

@@ -38,10 +38,10 @@ func newRig(t *testing.T) *rig {
 	if commands.catalog, err = commands.fetch(t.Context()); err != nil {
 		t.Fatal(err)
 	}
-	r := &rig{t: t, loop: lp, planner: NewPlanner(layout, commands, []int{0, 0}), direct: goredis.NewClient(&goredis.Options{Addr: addr})}
+	r := &rig{t: t, loop: lp, planner: newPlanner(layout, commands, []int{0, 0}), direct: goredis.NewClient(&goredis.Options{Addr: addr})}
 	lp.Call(func() {
 		r.store = NewStore(StoreConfig{
-			Loop: lp, Layout: layout, Commands: commands, Owns: []int{0, 1}, Timeout: time.Minute,
+			Loop: lp, Layout: layout, Commands: commands, Owns: []int{0, 1}, Holds: func(int) error { return nil }, Timeout: time.Minute,
 			MaxImageBytes: maxImageBytes, Log: slog.New(slog.DiscardHandler),
 		})
 		lp.OnTick(r.store.Tick)

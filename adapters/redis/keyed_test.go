@@ -26,7 +26,7 @@ func catalogPlanners(t testing.TB) (standalone, cluster *Planner) {
 	for s := range ownerOfSlot {
 		ownerOfSlot[s] = s % 3
 	}
-	return NewPlanner(&Layout{Endpoints: make([]Endpoint, 4)}, commands, []int{1, 0, 1, 2}), NewPlanner(&Layout{Cluster: true}, commands, ownerOfSlot)
+	return newPlanner(&Layout{Endpoints: make([]Endpoint, 4)}, commands, []int{1, 0, 1, 2}), newPlanner(&Layout{Cluster: true}, commands, ownerOfSlot)
 }
 
 func TestOptionsAreReadAsRedisReadsThem(t *testing.T) {

@@ -19,6 +19,9 @@ func (s *Store) nodeRange(shard int) (from, to int) {
 }
 
 func (s *Store) nodesUsable(shard int) error {
+	if err := s.cfg.Holds(s.cfg.Owns[0]); err != nil {
+		return err
+	}
 	if s.cluster.Primaries() == 0 {
 		return s.set.Ready(firstNode)
 	}
@@ -60,9 +63,9 @@ func (s *Store) complete(p part, server int) []byte {
 		held = s.cluster.Slots(server - firstNode)
 	}
 	n, args := resp.Header(p.command)
-	command := append(resp.AppendHeader(nil, '*', n+len(held)), args...)
+	command := append(resp.AppendHeader(nil, '*', n+2*len(held)), args...)
 	for _, shard := range held {
-		command = resp.AppendBulk(command, s.cfg.Layout.own(ledgerKey, shard))
+		command = resp.AppendBulk(resp.AppendBulk(command, s.cfg.Layout.own(ledgerKey, shard)), s.cfg.Layout.own(registersKey, shard))
 	}
 	return command
 }

@@ -13,8 +13,14 @@ import (
 
 func fields(line string) [][]byte { return bytes.Split([]byte(line), []byte(" ")) }
 
+func newPlanner(layout *Layout, commands *Commands, ownerOf []int) *Planner {
+	p := NewPlanner(layout, commands)
+	p.Adopt(ownerOf)
+	return p
+}
+
 func plannerFor(ownerOf ...int) *Planner {
-	return NewPlanner(&Layout{Endpoints: make([]Endpoint, len(ownerOf))}, &Commands{}, ownerOf)
+	return newPlanner(&Layout{Endpoints: make([]Endpoint, len(ownerOf))}, &Commands{}, ownerOf)
 }
 
 func FuzzSplitSendsEachKeyOnceToItsShard(f *testing.F) {

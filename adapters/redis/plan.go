@@ -34,17 +34,28 @@ type Planner struct {
 	layout   *Layout
 	commands *Commands
 	ownerOf  []int
-	spread   spread
+	// roster counts the calls of Adopt.
+	roster int
+	spread spread
 
 	keys   []catalog.Key
 	placed []placedKey
 	values [][]byte
 }
 
-// NewPlanner returns a planner for shards that have the given owners.
-func NewPlanner(layout *Layout, commands *Commands, ownerOfShard []int) *Planner {
-	return &Planner{layout: layout, commands: commands, ownerOf: ownerOfShard}
+// NewPlanner returns a planner that has yet to Adopt a roster.
+func NewPlanner(layout *Layout, commands *Commands) *Planner {
+	return &Planner{layout: layout, commands: commands}
 }
+
+// Adopt gives the owner of each shard, for all that is planned from now on.
+func (p *Planner) Adopt(ownerOfShard []int) {
+	p.ownerOf = ownerOfShard
+	p.roster++
+}
+
+// OwnerOf returns a key's owner.
+func (p *Planner) OwnerOf(key []byte) int { return p.ownerOf[p.layout.shardOf(key)] }
 
 // Plan is what it takes to join the results of a command's pieces.
 type Plan struct {

@@ -24,8 +24,10 @@ type StoreConfig struct {
 	Commands *Commands
 	// Owns lists the shards of this owner.
 	Owns []int
-	// Owner is the same in every run of this owner, and differs from any other's.
-	Owner string
+	// Deployment, and Roster within it, tell the lanes that fence each other.
+	Deployment, Roster string
+	// Holds reports why a shard's lease does not allow its use now, or nil.
+	Holds func(shard int) error
 	// Timeout is how long a shard may stay silent.
 	Timeout time.Duration
 	// MaxImageBytes is the longest string of which a before-image is kept.
@@ -60,7 +62,8 @@ func NewStore(cfg StoreConfig) *Store {
 	}
 	lanes := shards.Config{
 		Loop: cfg.Loop, Endpoints: cfg.Layout.Endpoints, Owns: cfg.Owns, Timeout: cfg.Timeout, Log: cfg.Log,
-		Name: fmt.Sprintf("portside-lane-%.8x", sha256.Sum256([]byte(cfg.Owner))), Greeting: loadCaptureScript, Lost: s.gates.shut,
+		Holds: cfg.Holds,
+		Name:  fmt.Sprintf("portside-lane-%.4x-", sha256.Sum256([]byte(cfg.Deployment))), Roster: cfg.Roster, Greeting: loadCaptureScript, Lost: s.gates.shut,
 	}
 	if cfg.Layout.Cluster {
 		s.cluster = shards.NewCluster(lanes)
@@ -89,8 +92,16 @@ func (s *Store) Tick() {
 	s.sweep()
 }
 
-// Waiting returns the number of commands that the shards have yet to be sent, or to answer.
-func (s *Store) Waiting() int { return len(s.ledger.forgotten) + s.set.Waiting() }
+// Quiet reports whether the shards have answered all that was meant for them.
+func (s *Store) Quiet() bool { return len(s.ledger.forgotten)+s.set.Waiting() == 0 }
+
+// Fence cuts off the earlier holder of a lease that has been gained. A standalone
+// shard needs nothing: its lane connects only once its own lease is held.
+func (s *Store) Fence() {
+	if s.cluster != nil {
+		s.cluster.Reconnect()
+	}
+}
 
 // InOrder implements protocol.Store.
 func (s *Store) InOrder() bool { return true }

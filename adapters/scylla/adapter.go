@@ -6,6 +6,7 @@ package scylla
 import (
 	"context"
 	"log/slog"
+	"slices"
 	"time"
 
 	"github.com/portside-db/portside/adapters/scylla/internal/cluster"
@@ -22,27 +23,42 @@ type Session = cluster.Session
 type Config struct {
 	Loop  *loop.Loop
 	Clock *versionclock.Clock
-	// Do carries out a request through the sidecar's front.
-	Do func(t *protocol.Txn, done func())
+	// Deployment tells its registers from those of others.
+	Deployment string
 
 	Contacts []string
 	// User and Password are Portside's own role, which reads the schema and before-images.
 	User, Password string
 	Timeout        time.Duration
 
-	// OwnerOfRange gives the owners of equal ranges of tokens, lowest first.
-	OwnerOfRange []int
-	Owners       int
-	// Simple routes statements without guarding them.
-	Simple bool
-	// Tables, unless empty, limits guarding to keyspace.table and keyspace.* entries.
-	Tables          []string
 	RejectUnguarded bool
 	MaxImageBytes   int64
 
 	// OnSchemaChange gets the body of each SCHEMA_CHANGE event.
 	OnSchemaChange func(event []byte)
 	Log            *slog.Logger
+}
+
+// Roster is how requests are planned, and who carries them out.
+type Roster struct {
+	// Do carries out a request through the sidecar's front.
+	Do func(t *protocol.Txn, done func())
+	// OwnerOfRange gives the owners of equal ranges of tokens, lowest first.
+	OwnerOfRange []int
+	Owners       int
+	// Simple routes statements without guarding them.
+	Simple bool
+	// Tables, unless empty, limits guarding to keyspace.table and keyspace.* entries. They are sorted.
+	Tables []string
+}
+
+func (r *Roster) guards(keyspace, table string) bool {
+	if len(r.Tables) == 0 {
+		return true
+	}
+	_, all := slices.BinarySearch(r.Tables, keyspace+".*")
+	_, one := slices.BinarySearch(r.Tables, keyspace+"."+table)
+	return all || one
 }
 
 // Stats counts what only the adapter can see.
@@ -58,7 +74,9 @@ type Stats struct {
 type Adapter struct {
 	cfg     Config
 	cluster *cluster.Cluster
-	guarded map[string]bool
+	roster  *Roster
+	// creating is set while the table of registers is being created.
+	creating bool
 	// prepared maps the ids that clients hold, and parsed the texts that recur.
 	prepared  cache[[idBytes]byte, prepared]
 	revisions revisions
@@ -70,7 +88,7 @@ type Adapter struct {
 
 // New returns an adapter that cannot serve until Run has connected it.
 func New(cfg Config) *Adapter {
-	a := &Adapter{cfg: cfg, guarded: map[string]bool{}}
+	a := &Adapter{cfg: cfg}
 	a.cluster = cluster.New(cluster.Config{
 		Loop: cfg.Loop, Contacts: cfg.Contacts, User: cfg.User, Password: cfg.Password,
 		Timeout: cfg.Timeout, Log: cfg.Log,
@@ -79,10 +97,17 @@ func New(cfg Config) *Adapter {
 			cfg.OnSchemaChange(event)
 		},
 	})
-	for _, table := range cfg.Tables {
-		a.guarded[table] = true
-	}
 	return a
+}
+
+// Adopt sets the roster for the requests that come from now on. It comes before the first.
+func (a *Adapter) Adopt(r Roster) { a.roster = &r }
+
+// Fence is for an owner that has gained keys, whose earlier timestamps it knows only to be below its clock.
+func (a *Adapter) Fence() {
+	for i := range a.timestamps {
+		a.timestamps[i] = int64(a.cfg.Clock.Now())
+	}
 }
 
 // Run keeps the adapter connected until ctx ends.
@@ -93,9 +118,6 @@ func (a *Adapter) Err() error { return a.cluster.Err() }
 
 // Tried reports whether the adapter has connected, or has failed to.
 func (a *Adapter) Tried() bool { return a.cluster.Tried() }
-
-// Waiting returns the number of requests that the store has yet to answer.
-func (a *Adapter) Waiting() int { return a.cluster.Waiting() }
 
 // Stats returns the adapter's counts so far.
 func (a *Adapter) Stats() Stats { return a.stats }

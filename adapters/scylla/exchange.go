@@ -24,6 +24,8 @@ type Connection struct {
 // exchange is one request of a client, on its way to a response.
 type exchange struct {
 	*Adapter
+	// roster is the one in force when the request came.
+	roster  *Roster
 	conn    *Connection
 	session Session
 	// req has its prepared statements by text, and texts has each one parsed.
@@ -36,7 +38,7 @@ type exchange struct {
 
 // Execute serves a client's request, and calls done once, perhaps before it returns.
 func (a *Adapter) Execute(conn *Connection, req *cql.Request, done func(cql.Response)) {
-	x := &exchange{Adapter: a, conn: conn, session: conn.Session, req: req, done: done}
+	x := &exchange{Adapter: a, roster: a.roster, conn: conn, session: conn.Session, req: req, done: done}
 	if req.Opcode == cql.OpPrepare {
 		x.prepare()
 		return
@@ -171,10 +173,6 @@ func isSystem(keyspace string) bool {
 	return false
 }
 
-func (a *Adapter) guards(keyspace, table string) bool {
-	return len(a.guarded) == 0 || a.guarded[keyspace+".*"] || a.guarded[keyspace+"."+table]
-}
-
 // awaitSchemaBeforeAnswer holds back the news of a schema change until the real
 // nodes agree. The driver sees only one, so it would not wait.
 func (x *exchange) awaitSchemaBeforeAnswer() {
@@ -204,13 +202,13 @@ func (x *exchange) forward(readsOnly bool, done func(cql.Response)) {
 
 // barrier runs the request while every owner holds all keys under the prefixes.
 func (x *exchange) barrier(writes bool, prefixes ...[]byte) {
-	if x.cfg.Simple {
+	if x.roster.Simple {
 		x.forward(!writes, x.done)
 		return
 	}
 	x.stats.Barriers++
 	x.raiseConsistency(writes, 0)
-	pieces := make([]protocol.Piece, x.cfg.Owners)
+	pieces := make([]protocol.Piece, x.roster.Owners)
 	for owner := range pieces {
 		pieces[owner] = protocol.Piece{Owner: owner, Op: protocol.Op{
 			Keys: prefixes, Barrier: true, Write: writes, Leads: owner == 0, Follows: owner > 0,
@@ -229,7 +227,7 @@ func (x *exchange) raiseConsistency(writes bool, quorum int) {
 	level := x.req.Consistency
 	tooFew := level == cql.One || level == cql.LocalOne || level == cql.Any && writes ||
 		(level == cql.Two || level == cql.Three) && int(level) < quorum
-	if tooFew && !x.cfg.Simple {
+	if tooFew && !x.roster.Simple {
 		x.req.Consistency = cql.LocalQuorum
 	}
 }
@@ -237,7 +235,7 @@ func (x *exchange) raiseConsistency(writes bool, quorum int) {
 // submit carries out t and hands on the store's responses, in the order of its
 // pieces. If there are none, it answers the client itself.
 func (x *exchange) submit(t *protocol.Txn, then func([]cql.Response)) {
-	x.cfg.Do(t, func() {
+	x.roster.Do(t, func() {
 		var (
 			responses []cql.Response
 			err       error

@@ -21,13 +21,15 @@ type cursor struct {
 	stamp versionclock.Stamp
 	// partition counts the partitions that a walk has finished; rows, the rows delivered.
 	partition, rows int
+	// walks is set if the pages come from one partition after the other. That outlasts a change of roster.
+	walks bool
 	// after is the primary key of the last plain row, and storeState the store's own paging state.
 	after      cql.Row
 	storeState []byte
 }
 
 func (c *cursor) encode() []byte {
-	b := cql.AppendInt(cql.AppendLong([]byte(cursorMagic), int64(c.stamp)), c.partition)
+	b := cql.AppendInt(cql.AppendLong(appendBool([]byte(cursorMagic), c.walks), int64(c.stamp)), c.partition)
 	return cql.AppendValue(cql.AppendValue(cql.AppendLong(b, int64(c.rows)), c.after), c.storeState)
 }
 
@@ -38,7 +40,7 @@ func decodeCursor(state []byte) (cursor, bool) {
 		return cursor{}, state == nil
 	}
 	r := cql.Reader{Rest: rest}
-	c := cursor{stamp: versionclock.Stamp(r.Long()), partition: r.Int(), rows: int(r.Long()), after: r.Bytes(), storeState: r.Bytes()}
+	c := cursor{walks: r.Byte() != 0, stamp: versionclock.Stamp(r.Long()), partition: r.Int(), rows: int(r.Long()), after: r.Bytes(), storeState: r.Bytes()}
 	return c, r.Err == nil && c.partition >= 0 && c.rows >= 0
 }
 
@@ -62,6 +64,7 @@ func (s *selection) walk() {
 		s.done(refusal("the paging state belongs to another query"))
 		return
 	}
+	s.cursor.walks = true
 	partitions := s.partitions[s.cursor.partition:][:1]
 	keyValues, _ := s.nextBundle(partitions)
 	q := s.query(keyValues, partitions[0].token)

@@ -31,6 +31,8 @@ type parsed struct {
 	// qualified is the text with a keyspace before each table that it reads or
 	// writes, so that it means the same on any connection.
 	qualified string
+	// volatile is set if a write may call a function whose result changes.
+	volatile bool
 	// shape is that of a SELECT, for the table as it was last seen.
 	shape *shape
 }
@@ -47,6 +49,8 @@ func (a *Adapter) parse(src source, recurs bool) *parsed {
 	p := &parsed{source: src, qualified: src.text}
 	if stmt, err := statement.Parse(src.text); err == nil {
 		p.stmt = stmt
+		p.volatile = stmt.Kind != statement.Select && statement.Mentions(src.text, "now", "uuid",
+			"currenttimestamp", "currenttimeuuid", "currentdate", "currenttime", "current_timestamp", "current_timeuuid", "current_date", "current_time")
 	}
 	if recurs {
 		var edits []edit

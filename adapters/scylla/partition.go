@@ -38,15 +38,15 @@ func prefixOf(keyspace, table string) []byte {
 }
 
 // partitionsOf returns every combination of the values of the key's columns, in order.
-func (a *Adapter) partitionsOf(table *cluster.Table, values [][][]byte) ([]partition, error) {
+func (x *exchange) partitionsOf(table *cluster.Table, values [][][]byte) ([]partition, error) {
 	combinations, err := combine(values, maxPartitions)
 	prefix := prefixOf(table.Keyspace, table.Name)
 	partitions := make([]partition, len(combinations))
 	for i, components := range combinations {
 		key := cqltype.PartitionKey(slices.Clip(prefix), components)
 		token := cqltype.Token(key[len(prefix):])
-		share, _ := bits.Mul64(uint64(token)^1<<63, uint64(len(a.cfg.OwnerOfRange)))
-		partitions[i] = partition{components: components, key: key, token: token, owner: a.cfg.OwnerOfRange[share]}
+		share, _ := bits.Mul64(uint64(token)^1<<63, uint64(len(x.roster.OwnerOfRange)))
+		partitions[i] = partition{components: components, key: key, token: token, owner: x.roster.OwnerOfRange[share]}
 	}
 	return partitions, err
 }

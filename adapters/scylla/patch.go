@@ -88,7 +88,7 @@ func (a *Adapter) newPatching(session Session, q query, body []byte) (*patching,
 	if _, fresh := a.cluster.Keyspace(text.keyspaceOf(text.stmt)); table == nil || !fresh {
 		return nil, errCannotPatch
 	}
-	x := &exchange{Adapter: a, req: q.request, texts: []*parsed{text}}
+	x := &exchange{Adapter: a, roster: a.roster, req: q.request, texts: []*parsed{text}}
 	p := &patching{selection: &selection{exchange: x, shape: text.shapeFor(table, keyspace)}}
 	if p.evaluate() != nil || p.form != plain || p.hidden > 0 {
 		return nil, errCannotPatch

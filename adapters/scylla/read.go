@@ -36,7 +36,7 @@ func (x *exchange) read() {
 	}
 	table, ks := x.lookUp(p, p.stmt)
 	switch {
-	case table == nil || !x.guards(keyspace, table.Name):
+	case table == nil || !x.roster.guards(keyspace, table.Name):
 		x.readUnguarded("")
 		return
 	case table.View:
@@ -60,12 +60,12 @@ func (x *exchange) read() {
 		x.forward(true, x.done)
 	case !ours:
 		x.readUnguarded("a page of a result that began without Portside")
-	case !s.splits():
-		s.readWhole()
-	case x.req.PagingState == nil:
+	case s.cursor.walks:
+		s.walk()
+	case s.splits() && x.req.PagingState == nil:
 		s.fanOut()
 	default:
-		s.walk()
+		s.readWhole()
 	}
 }
 
@@ -151,9 +151,9 @@ func (s *selection) readWhole() {
 	if s.form == plain {
 		keyValues = s.keyValues
 	}
-	t := &protocol.Txn{At: s.cursor.stamp, Newest: s.serial() && !s.cfg.Simple}
+	t := &protocol.Txn{At: s.cursor.stamp, Newest: s.serial() && !s.roster.Simple}
 	t.Pieces = []protocol.Piece{s.piece(groups[0], s.query(keyValues, groups[0][0].token))}
-	for i := 1; i < len(groups) && !s.cfg.Simple; i++ {
+	for i := 1; i < len(groups) && !s.roster.Simple; i++ {
 		t.Pieces = append(t.Pieces, s.piece(groups[i]))
 		t.Pieces[0].Op.Leads, t.Pieces[i].Op.Follows = true, true
 	}

@@ -15,6 +15,8 @@ type task struct {
 	stamped bool
 	// lightweight marks a write with IF.
 	lightweight bool
+	// repeatable marks a write that comes to the same if it runs twice with one timestamp.
+	repeatable bool
 	// cells, unless empty, is equal for writes that blindly overwrite the same cells.
 	cells []byte
 }
@@ -50,7 +52,7 @@ func appendBool(dst []byte, set bool) []byte {
 func (t *task) encode() []byte {
 	b := cql.AppendLongText(append(make([]byte, 0, 512), t.session.Version), t.session.Token)
 	b = cql.AppendText(b, t.session.Keyspace)
-	b = cql.AppendValue(appendBool(appendBool(b, t.stamped), t.lightweight), t.cells)
+	b = cql.AppendValue(appendBool(appendBool(appendBool(b, t.stamped), t.lightweight), t.repeatable), t.cells)
 
 	b = cql.AppendInt(b, len(t.queries))
 	for _, q := range t.queries {
@@ -85,7 +87,7 @@ func decodeTask(body []byte, keyCount int) (*task, error) {
 	}
 	r := cql.Reader{Rest: body}
 	t.session = Session{Version: r.Byte(), Token: r.LongText(), Keyspace: r.Text()}
-	t.stamped, t.lightweight, t.cells = r.Byte() != 0, r.Byte() != 0, r.Bytes()
+	t.stamped, t.lightweight, t.repeatable, t.cells = r.Byte() != 0, r.Byte() != 0, r.Byte() != 0, r.Bytes()
 
 	t.queries = make([]query, r.Count(r.Int(), cql.HeaderBytes))
 	for i := range t.queries {

@@ -45,8 +45,8 @@ func (w *writing) end() {
 		for _, key := range w.turn.Ops[0].Keys {
 			*w.timestampBound(key) = now
 		}
-		for i := 0; w.turn.Ops[0].Barrier && i < len(w.timestamps); i++ {
-			w.timestamps[i] = now
+		if w.turn.Ops[0].Barrier {
+			w.Fence()
 		}
 	}
 	w.done()
@@ -88,14 +88,6 @@ func (w *writing) sendAll() {
 			ended()
 		})
 	}, w.end)
-}
-
-func (w *writing) send(i int, done func(succeeded bool)) {
-	t := w.tasks[i]
-	w.cluster.Do(t.session, t.queries[0].request, w.route, false, func(resp cql.Response, err error) {
-		w.turn.Results[i] = resultOf(t, err, resp)
-		done(err == nil && resp.Opcode == cql.OpResult)
-	})
 }
 
 // alignClocks sends a lightweight transaction, whose cells take the time of the

@@ -65,7 +65,7 @@ func (x *exchange) write() {
 		x.raiseConsistency(true, w.quorum)
 		x.barrier(true, w.prefixes...)
 	case len(w.touched) == 0:
-		if w.unguarded && !x.cfg.Simple {
+		if w.unguarded && !x.roster.Simple {
 			// A batch may have written the same table with an owner's timestamp.
 			x.req.HasTimestamp, x.req.Timestamp = true, int64(x.cfg.Clock.Tick())
 		}
@@ -81,7 +81,7 @@ func (x *exchange) addWrite(w *writeSet, p *parsed, s *statement.Statement, boun
 	if isSystem(keyspace) {
 		return
 	}
-	if !x.guards(keyspace, s.Table) {
+	if !x.roster.guards(keyspace, s.Table) {
 		w.unguarded = true
 		return
 	}
@@ -202,12 +202,12 @@ func members(text []byte) (map[string]json.RawMessage, error) {
 func (x *exchange) writePieces(w *writeSet) []protocol.Piece {
 	first := w.touched[0]
 	lead := &task{
-		session: x.session, stamped: !x.cfg.Simple, lightweight: x.lightweight(),
+		session: x.session, stamped: !x.roster.Simple, lightweight: x.lightweight(), repeatable: x.repeatable(w),
 		queries: []query{{request: x.req, token: first.token, routed: true}},
 	}
 	pieces, tasks := []protocol.Piece{{Owner: first.owner, Op: protocol.Op{Write: true}}}, []*task{lead}
 	imageQueries := 0
-	for i := 0; i < len(w.touched) && !x.cfg.Simple; i++ {
+	for i := 0; i < len(w.touched) && !x.roster.Simple; i++ {
 		t := w.touched[i]
 		at := slices.IndexFunc(pieces, func(p protocol.Piece) bool { return p.Owner == t.owner })
 		if at < 0 {
@@ -228,6 +228,15 @@ func (x *exchange) writePieces(w *writeSet) []protocol.Piece {
 		pieces[i].Op.Body = tasks[i].encode()
 	}
 	return pieces
+}
+
+// repeatable leaves out counters, conditions, and whatever the store makes up anew each time, as it does the names of a list's cells.
+func (x *exchange) repeatable(w *writeSet) bool {
+	unsafeTable := func(t *touched) bool {
+		return t.table.Counters || slices.ContainsFunc(t.table.Columns, func(c *cluster.Column) bool { return c.Type.MultiCell() && c.Type.Name() == "list" })
+	}
+	return !x.roster.Simple && !w.unguarded && !x.lightweight() && !slices.ContainsFunc(w.touched, unsafeTable) &&
+		!slices.ContainsFunc(x.texts, func(p *parsed) bool { return p.volatile })
 }
 
 // commutes reports whether the store's result depends only on the write's

@@ -34,7 +34,7 @@ func TestTheImageQueriesOfARequestAreBounded(t *testing.T) {
 		key := cql.AppendInt(nil, i)
 		w.touched = append(w.touched, &touched{partition: partition{components: [][]byte{key}, key: key}, table: table, whole: true})
 	}
-	x := &exchange{Adapter: new(Adapter), session: Session{Version: cql.V4}, req: &cql.Request{Opcode: cql.OpBatch}}
+	x := &exchange{Adapter: new(Adapter), roster: &Roster{}, session: Session{Version: cql.V4}, req: &cql.Request{Opcode: cql.OpBatch}}
 	op := x.writePieces(&w)[0].Op
 	task, err := decodeTask(op.Body, len(op.Keys))
 	if err != nil || len(op.Keys) != len(w.touched) || len(task.images) != maxImageQueries {

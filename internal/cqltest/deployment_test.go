@@ -2,6 +2,7 @@ package cqltest
 
 import (
 	"context"
+	"crypto/rand"
 	"io"
 	"log/slog"
 	"net/http"
@@ -30,6 +31,7 @@ type sidecar struct {
 func deploy(t *testing.T, store *testserver.CQLServer, owners int) *deployment {
 	d := &deployment{t: t, cfg: config.Default()}
 	d.cfg.Stores, d.cfg.Timeout, d.cfg.Window.MaxAge = []string{store.URL()}, Patience/2, Patience
+	d.cfg.Deployment = rand.Text()
 	for i := range owners {
 		d.cfg.Sidecars = append(d.cfg.Sidecars,
 			config.Sidecar{Name: string(rune('a' + i)), Listen: testserver.FreeAddr(t), Peer: testserver.FreeAddr(t)})

@@ -1,6 +1,7 @@
 package drivertest
 
 import (
+	"crypto/rand"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -16,7 +17,7 @@ func sidecars(t *testing.T, settings string, stores ...string) []string {
 	t.Helper()
 	roster, err := launch.Roster(3)
 	must(t, err)
-	config := fmt.Appendf(nil, "%s\nstores:\n", settings)
+	config := fmt.Appendf(nil, "%s\ndeployment: %s\nstores:\n", settings, rand.Text())
 	for _, store := range stores {
 		config = fmt.Appendf(config, "  - %q\n", store)
 	}

@@ -3,6 +3,7 @@ package loop
 import (
 	"errors"
 	"io"
+	"time"
 )
 
 const (
@@ -10,6 +11,8 @@ const (
 	// keepBytes scales the buffers that an idle connection holds on to.
 	keepBytes = 64 << 10
 )
+
+var errOverdue = errors.New("a write could not be sent in time")
 
 // Handler receives a connection's events, on the loop.
 type Handler interface {
@@ -54,6 +57,8 @@ type Conn struct {
 	written int
 
 	dirty, paused, ended, closed bool
+	// sendBy, unless zero, is when the output that is waiting has to have left.
+	sendBy time.Time
 	// linger is set by CloseAfterSend.
 	linger *linger
 }
@@ -73,6 +78,16 @@ func (c *Conn) Queue(out []byte) {
 		c.out = out
 	}
 }
+
+// SendBy closes the connection rather than write, after t, the output that is waiting now.
+// A process that was paused would otherwise send what it had queued long before.
+func (c *Conn) SendBy(t time.Time) {
+	if c.sendBy.IsZero() || t.Before(c.sendBy) {
+		c.sendBy = t
+	}
+}
+
+func overdue(t time.Time) bool { return !t.IsZero() && time.Now().After(t) }
 
 // Unsent returns how many bytes of output are waiting.
 func (c *Conn) Unsent() int { return len(c.out) - c.written }
@@ -122,6 +137,7 @@ func (c *Conn) received(b []byte) {
 	if c.closed {
 		return
 	}
+	c.loop.now = time.Now()
 	if c.linger != nil {
 		c.linger.quietAt = c.loop.now.Add(lingerQuiet)
 		return
@@ -171,6 +187,10 @@ func (c *Conn) flush() {
 		return
 	}
 	if backlog := c.Unsent(); backlog > 0 {
+		if overdue(c.sendBy) {
+			c.Close(errOverdue)
+			return
+		}
 		n, err := c.socket.write(c.out[c.written:])
 		if err != nil || c.closed {
 			c.Close(err)
@@ -188,7 +208,9 @@ func (c *Conn) flush() {
 
 // advance drops n bytes of output, moving the rest down only once that is cheap.
 func (c *Conn) advance(n int) {
-	c.written += n
+	if c.written += n; c.Unsent() == 0 {
+		c.sendBy = time.Time{}
+	}
 	switch unsent := c.Unsent(); {
 	case unsent == 0 && cap(c.out) > 16*keepBytes:
 		c.out, c.written = nil, 0

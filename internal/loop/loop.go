@@ -103,7 +103,7 @@ func (l *Loop) Attach(nc net.Conn, setup func(*Conn) Handler) error {
 	return err
 }
 
-// Now returns the time at which the loop last woke.
+// Now returns the time at which the loop last woke or read, so no input that it has seen is newer.
 func (l *Loop) Now() time.Time { return l.now }
 
 // Defer runs fn once the present handler has returned, before output is written.

@@ -1,6 +1,9 @@
 package loop
 
-import "net"
+import (
+	"net"
+	"time"
+)
 
 // pump is the socket for a connection that the poller cannot watch. Two
 // goroutines make its blocking calls and hand the results to the loop.
@@ -9,6 +12,7 @@ type pump struct {
 	nc   net.Conn
 
 	chunk   []byte
+	sendBy  time.Time
 	writing bool
 	writes  chan []byte
 
@@ -51,7 +55,10 @@ func (p *pump) readAll() {
 
 func (p *pump) writeAll() {
 	for chunk := range p.writes {
-		_, err := p.nc.Write(chunk)
+		err := errOverdue
+		if !overdue(p.sendBy) {
+			_, err = p.nc.Write(chunk)
+		}
 		p.conn.loop.Call(func() {
 			p.writing = false
 			p.conn.markDirty()
@@ -67,6 +74,7 @@ func (p *pump) write(b []byte) (int, error) {
 		return 0, nil
 	}
 	p.chunk, p.writing = append(p.chunk[:0], b[:min(len(b), 4*keepBytes)]...), true
+	p.sendBy = p.conn.sendBy
 	p.writes <- p.chunk
 	return len(p.chunk), nil
 }

@@ -64,7 +64,7 @@ type Kind uint8
 
 // The kinds of request.
 const (
-	// Ping asks for the owner's clock. A body in the reply says why it cannot serve.
+	// Ping asks for the owner's clock.
 	Ping Kind = iota
 	// Plain sends Op to the store, with no stamp and no before-image.
 	Plain
@@ -93,10 +93,18 @@ const (
 	// Listen is answered when Op's key has been written above Stamp, or in a while anyway.
 	// The reply's stamp is the one to give next time.
 	Listen
+	// Reach is answered by an owner that takes new work.
+	Reach
 
 	// KindCount is the number of kinds.
 	KindCount
 )
+
+// BeginsWork reports whether a request of this kind can be turned away without
+// leaving a transaction half done.
+func (k Kind) BeginsWork() bool {
+	return k == Plain || k == Read || k == Run || k == Propose || k == Listen || k == Reach
+}
 
 // Request is a message to an owner.
 type Request struct {
@@ -109,6 +117,8 @@ type Request struct {
 	Chain uint64
 	// Owners lists the owners of a proposed transaction that has a leader, which is first.
 	Owners []int
+	// Within, unless 0, is how soon after its proposal a leader has to send its statement.
+	Within time.Duration
 	Op     Op
 }
 
@@ -157,6 +167,10 @@ type Reply struct {
 	Safe versionclock.Stamp
 	// Waited is set when a read had to wait for a transaction.
 	Waited bool
+	// Moved is set on a refusal because the keys are changing hands.
+	Moved bool
+	// Within is, from a follower, how long after the commit it is sure to keep its turn.
+	Within time.Duration
 }
 
 // Link carries requests to one owner, in order.

@@ -1,6 +1,8 @@
 package protocol
 
 import (
+	"time"
+
 	"github.com/portside-db/portside/eiger"
 	"github.com/portside-db/portside/versionclock"
 )
@@ -45,6 +47,11 @@ type Turn struct {
 	// the same step in which it applies it.
 	Txn   eiger.TxnID
 	Stamp versionclock.Stamp
+	// SendBy, unless nil, returns until when a store that is not in order may send a write
+	// that it has stamped. That may be past, and later be extended.
+	SendBy func() time.Time
+	// Doubtful is set by the store if a write has failed, and may yet take effect.
+	Doubtful bool
 }
 
 // NewTurn returns a turn of ops that keeps no before-images.

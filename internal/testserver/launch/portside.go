@@ -1,6 +1,7 @@
 package launch
 
 import (
+	"crypto/rand"
 	"fmt"
 	"io"
 	"net/http"
@@ -45,10 +46,10 @@ func Roster(size int) ([]config.Sidecar, error) {
 }
 
 // WriteConfig writes a configuration file for a roster over stores, each a
-// URL or the address of a Redis shard.
+// URL or the address of a Redis shard. It is a deployment of its own.
 func WriteConfig(path string, stores []string, roster []config.Sidecar) error {
 	var b strings.Builder
-	b.WriteString("stores:\n")
+	fmt.Fprintf(&b, "deployment: %s\nstores:\n", rand.Text())
 	for _, store := range stores {
 		if !strings.Contains(store, "://") {
 			store = "redis://" + store

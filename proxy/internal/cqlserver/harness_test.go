@@ -3,6 +3,7 @@ package cqlserver_test
 import (
 	"bufio"
 	"context"
+	"crypto/rand"
 	"encoding/binary"
 	"fmt"
 	"io"
@@ -41,10 +42,11 @@ func deploy(t *testing.T, url string, owners int, tweaks ...func(*config.Config)
 		})
 	}
 	var sidecars []sidecar
+	deployment := rand.Text()
 	for _, entry := range roster {
 		cfg := config.Default()
 		cfg.Stores, cfg.Sidecars, cfg.Name = []string{url}, slices.Clone(roster), entry.Name
-		cfg.Timeout, cfg.Window.MaxAge = patience/2, patience
+		cfg.Timeout, cfg.Window.MaxAge, cfg.Deployment = patience/2, patience, deployment
 		for _, tweak := range tweaks {
 			tweak(&cfg)
 		}

@@ -53,17 +53,35 @@ type Stats struct {
 
 // Front serves one process. It is not safe for concurrent use.
 type Front struct {
-	cfg      Config
-	clock    *versionclock.Clock
-	sequence uint64
-	stats    Stats
+	cfg   Config
+	clock *versionclock.Clock
+	*lineage
 	// stable is nil unless reads are at the frontier.
 	stable *stable
 }
 
+// lineage is what a front shares with those that succeed it.
+type lineage struct {
+	newest   *Front
+	sequence uint64
+	stats    Stats
+}
+
+// Succeed returns a front for another roster. Sessions move on to it. What was planned
+// for the old one stays with that, and fails as its links do.
+func (f *Front) Succeed(cfg Config) *Front {
+	next := New(cfg)
+	next.lineage, f.newest = f.lineage, next
+	return next
+}
+
+// Newest returns the last of f's successors, or f.
+func (f *Front) Newest() *Front { return f.newest }
+
 // New returns a front.
 func New(cfg Config) *Front {
-	f := &Front{cfg: cfg, clock: cfg.Clock}
+	f := &Front{cfg: cfg, clock: cfg.Clock, lineage: &lineage{}}
+	f.newest = f
 	if cfg.Mode == Eiger || cfg.Mode == EigerPS {
 		f.stable = &stable{frontier: versionclock.NewFrontier(cfg.Clock, len(cfg.Links)), owners: make([]askedOwner, len(cfg.Links))}
 	}

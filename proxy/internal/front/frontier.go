@@ -189,6 +189,14 @@ func (f *Front) passFrontier() {
 	}
 }
 
+// Lag returns how far the frontier is behind the clock, or 0 in a mode that has none.
+func (f *Front) Lag() time.Duration {
+	if f.stable == nil || f.stable.frontier.At() == 0 {
+		return 0
+	}
+	return time.Duration(f.clock.Now()-f.stable.frontier.At()) * time.Microsecond
+}
+
 func (f *Front) observeLag(stamp versionclock.Stamp) {
 	lag := time.Duration(f.clock.Now()-stamp) * time.Microsecond
 	bucket, _ := slices.BinarySearch(LagBounds[:], lag)

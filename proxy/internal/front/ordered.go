@@ -45,6 +45,8 @@ func (f *Front) order(t *Txn, done func()) {
 	f.round(t, propose, func() {
 		commit := protocol.Request{Kind: protocol.Commit, Txn: t.id, Stamp: t.Stamp}
 		switch {
+		case t.moved != nil && t.moves < maxMoves:
+			f.orderAgain(t, done)
 		case t.Status != protocol.OK:
 			f.giveUp(t, op.Durable && !op.Holds(), done)
 		case op.Holds():
@@ -52,6 +54,24 @@ func (f *Front) order(t *Txn, done func()) {
 		default:
 			f.round(t, commit, applied)
 		}
+	})
+}
+
+// maxMoves bounds the changes of hands that one transaction outlasts.
+const maxMoves = 4
+
+// orderAgain cancels a transaction that one owner has turned away, and begins anew once those keys have a holder.
+func (f *Front) orderAgain(t *Txn, done func()) {
+	t.moves++
+	f.tell(t, protocol.Cancel)
+	reach := &Txn{Txn: protocol.Txn{Pieces: []Piece{{Owner: t.moved.Owner}}}}
+	f.round(reach, protocol.Request{Kind: protocol.Reach}, func() {
+		if t.reset(); reach.Status == protocol.OK {
+			f.order(t, done)
+			return
+		}
+		t.Status, t.Cause = protocol.Refused, reach.Cause
+		done()
 	})
 }
 
@@ -73,7 +93,7 @@ func (f *Front) giveUp(t *Txn, preparing bool, done func()) {
 
 // lead has the first piece send the statement, and then lets the others go.
 func (f *Front) lead(t *Txn, done func()) {
-	apply := protocol.Request{Kind: protocol.Apply, Txn: t.id}
+	apply := protocol.Request{Kind: protocol.Apply, Txn: t.id, Within: t.within}
 	leader := &Txn{Txn: protocol.Txn{Pieces: t.Pieces[:1]}}
 	f.round(leader, apply, func() {
 		t.Status, t.Cause = leader.Status, leader.Cause

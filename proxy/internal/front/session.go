@@ -38,6 +38,8 @@ type Call[T any] struct {
 	// Later is set on a call that gets its pieces from deliver, and so travels alone.
 	Later bool
 	done  bool
+	// front is the one for whose roster the pieces were planned.
+	front *Front
 }
 
 // run names the requests that may travel together: an owner's index, or one of these.
@@ -60,7 +62,7 @@ func NewSession[T any](f *Front, deliver func(*Call[T]) bool) *Session[T] {
 
 // Submit appends a call. It must not be called from deliver.
 func (s *Session[T]) Submit(c *Call[T]) {
-	s.calls = append(s.calls, c)
+	s.calls, c.front = append(s.calls, c), s.front.newest
 	s.advance()
 }
 
@@ -85,9 +87,10 @@ func (s *Session[T]) advance() {
 			}
 			return
 		}
-		s.last = min(max(s.last, head.Stamp), s.front.readStamp())
+		s.last = min(max(s.last, head.Stamp), s.front.newest.readStamp())
 		s.lastIssue = max(s.lastIssue, head.issue)
 		if !s.deliver(head) {
+			head.front = s.front.newest
 			s.send(head)
 			return
 		}
@@ -111,16 +114,16 @@ func (s *Session[T]) admit(c *Call[T]) bool {
 		s.run = own
 		return true
 	}
-	return own == s.run && own != runOfOne
+	return own == s.run && own != runOfOne && c.front == s.calls[0].front
 }
 
 func (s *Session[T]) runFor(c *Call[T]) run {
 	switch {
 	case c.Later || c.Newest || c.Unguarded || c.holds():
 		return runOfOne
-	case s.front.cfg.Mode == Simple:
+	case c.front.cfg.Mode == Simple:
 		return runOfAnything
-	case !c.Writes() && (len(s.front.cfg.Links) > 1 || s.front.stable != nil):
+	case !c.Writes() && (len(c.front.cfg.Links) > 1 || c.front.stable != nil):
 		return runOfReads
 	case c.simple():
 		return run(c.Pieces[0].Owner)
@@ -137,10 +140,10 @@ func (s *Session[T]) send(c *Call[T]) {
 	if s.run >= 0 {
 		chain = s.chain
 	}
-	if c.Blind && s.front.cfg.Mode == Eiger {
+	if c.Blind && c.front.cfg.Mode == Eiger {
 		c.behind = func() bool { return s.calls[0] != c }
 	}
-	s.front.begin(&c.Txn, chain, func() {
+	c.front.begin(&c.Txn, chain, func() {
 		c.done = true
 		s.advance()
 	})

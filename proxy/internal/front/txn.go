@@ -1,6 +1,8 @@
 package front
 
 import (
+	"time"
+
 	"github.com/portside-db/portside/eiger"
 	"github.com/portside-db/portside/internal/protocol"
 	"github.com/portside-db/portside/versionclock"
@@ -25,6 +27,11 @@ type Txn struct {
 	snapshot bool
 	ordered  bool
 	waited   bool
+	// moved is a piece whose keys are changing hands, or nil; moves counts how often that was waited for.
+	moved *Piece
+	moves int
+	// within is the shortest that a follower has promised.
+	within time.Duration
 }
 
 func (t *Txn) holds() bool { return t.Pieces[0].Op.Holds() }
@@ -35,7 +42,7 @@ func (t *Txn) simple() bool {
 }
 
 func (t *Txn) reset() {
-	t.Status, t.Cause, t.Stamp, t.snapshot = protocol.OK, "", 0, false
+	t.Status, t.Cause, t.Stamp, t.snapshot, t.moved, t.within = protocol.OK, "", 0, false, nil, 0
 }
 
 // take merges an owner's reply into t. Statuses are declared in order of gravity.
@@ -43,6 +50,12 @@ func (t *Txn) take(piece *Piece, r protocol.Reply) {
 	piece.Result = r.Result
 	t.Stamp = max(t.Stamp, r.Stamp)
 	t.waited = t.waited || r.Waited
+	if r.Moved {
+		t.moved = piece
+	}
+	if r.Within != 0 && (t.within == 0 || r.Within < t.within) {
+		t.within = r.Within
+	}
 	if r.Status > t.Status {
 		t.Status = r.Status
 		if r.Status >= protocol.Refused {

@@ -107,7 +107,7 @@ func (c *Conn) join() {
 }
 
 func (c *Conn) mayRead() bool {
-	return c.joined && !c.held && !c.finishing && c.open < c.intake.maxOpen && c.openBytes < maxOpenBytes &&
+	return c.joined && !c.intake.paused && !c.held && !c.finishing && c.open < c.intake.maxOpen && c.openBytes < maxOpenBytes &&
 		c.conn.Unsent() < maxUnsentBytes
 }
 

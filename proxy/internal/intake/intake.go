@@ -30,9 +30,9 @@ type Intake struct {
 
 	conns map[*Conn]struct{}
 	// catchUps has the deadline of each that is under way.
-	catchUps map[*func()]time.Time
-	draining bool
-	sweptAt  time.Time
+	catchUps         map[*func()]time.Time
+	draining, paused bool
+	sweptAt          time.Time
 }
 
 // Speaker speaks a store's protocol on one connection. If it has a method Ending(closed bool),
@@ -72,7 +72,7 @@ func (in *Intake) CatchUp(done func()) {
 		}
 	}
 	in.catchUps[&end] = in.Loop.Now().Add(catchUpWait)
-	in.Front.CatchUp(end)
+	in.Front.Newest().CatchUp(end)
 }
 
 // Clients returns the number of open connections.
@@ -84,6 +84,20 @@ func (in *Intake) Each(visit func(Speaker)) {
 		visit(c.speaker)
 	}
 }
+
+// Pause stops or restarts the reading of requests.
+func (in *Intake) Pause(on bool) {
+	if in.paused == on {
+		return
+	}
+	in.paused = on
+	for c := range in.conns {
+		c.resume()
+	}
+}
+
+// Paused reports whether new work should wait.
+func (in *Intake) Paused() bool { return in.paused }
 
 // Drain reads no more requests, and closes each connection once those that it
 // has read are answered.

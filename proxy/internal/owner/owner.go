@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/portside-db/portside/eiger"
+	"github.com/portside-db/portside/internal/fifo"
 	"github.com/portside-db/portside/internal/protocol"
 	"github.com/portside-db/portside/versionclock"
 )
@@ -22,6 +23,8 @@ type Config struct {
 	Links []protocol.Link
 	// Store must also be a protocol.Ledger if it gets durable ops.
 	Store protocol.Store
+	// Lease may be nil if no other owner can ever have these keys.
+	Lease protocol.Lease
 	Clock *versionclock.Clock
 	Now   func() time.Time
 	// WindowAge and WindowBytes bound the window. With no bytes, an in-order
@@ -37,7 +40,8 @@ type Config struct {
 // Stats is a snapshot of an owner's state.
 type Stats struct {
 	WindowBytes int64
-	Pending     int
+	// Pending counts the operations in the queue, and Transactions the pieces among them.
+	Pending, Transactions int
 	// Patched counts the reads that were answered from before-images.
 	Patched uint64
 }
@@ -61,12 +65,21 @@ type Owner struct {
 	watches      watches
 	askers       []asker
 	listeners    listeners
-	patched      uint64
+	doubts       doubts
+	parked       fifo.Queue[parked]
+	leaseErr     error
+	stopped      bool
+	// calls counts those to the store that no job stands for.
+	calls   int
+	patched uint64
 }
 
 // New returns an owner with an empty window. It knows of no write below the
 // clock's present reading, so reads from before then miss.
 func New(cfg Config) *Owner {
+	if cfg.Lease == nil {
+		cfg.Lease = endless{}
+	}
 	o := &Owner{
 		cfg:       cfg,
 		clock:     cfg.Clock,
@@ -87,16 +100,22 @@ func New(cfg Config) *Owner {
 // must not call back into the owner.
 func (o *Owner) Handle(req *protocol.Request, done func(protocol.Reply)) {
 	o.recover()
-	if req.Kind == protocol.Plain {
-		o.plain(req, done)
-		return
-	}
 	// Promotion: whatever this owner stamps from now on lands above the request.
 	if err := o.clock.Hear(max(req.Clock, req.Stamp)); err != nil {
 		done(o.failure(protocol.Refused, err.Error()))
 		return
 	}
+	if o.parked.Len() > 0 || !o.covered() {
+		o.park(req, done)
+		return
+	}
+	o.serve(req, done)
+}
+
+func (o *Owner) serve(req *protocol.Request, done func(protocol.Reply)) {
 	switch req.Kind {
+	case protocol.Plain:
+		o.plain(req, done)
 	case protocol.Read:
 		o.read(read{req: req, done: done})
 	case protocol.Run:
@@ -137,7 +156,9 @@ func (o *Owner) Tick() {
 	now := o.cfg.Now()
 	o.window.evict(now)
 	o.expireListeners(now)
+	o.doubts.expire(now)
 	o.recover()
+	o.Unpark()
 	o.eachJob(func(j *job) {
 		o.expireReads(j, now)
 		o.tend(j, now)
@@ -156,31 +177,41 @@ func (o *Owner) eachJob(visit func(*job)) {
 
 // Stats returns the owner's present figures.
 func (o *Owner) Stats() Stats {
-	return Stats{WindowBytes: o.window.bytes, Pending: len(o.jobs), Patched: o.patched}
+	return Stats{WindowBytes: o.window.bytes, Pending: len(o.jobs), Transactions: len(o.txns) + len(o.recovered), Patched: o.patched}
 }
 
 func (o *Owner) plain(req *protocol.Request, done func(protocol.Reply)) {
+	o.calls++
+	end := func(r protocol.Result) {
+		o.calls--
+		r, _ = o.vouch(r)
+		done(protocol.Reply{Result: r})
+	}
 	if !req.Op.Write {
-		o.store.Read(&req.Op, func(r protocol.Result) { done(protocol.Reply{Result: r}) })
+		o.store.Read(&req.Op, end)
 		return
 	}
 	if o.watches.young != nil {
 		o.watches.note(&req.Op, o.clock.Tick())
 	}
 	turn := protocol.NewTurn(&req.Op)
-	o.store.Write(turn, func() { done(protocol.Reply{Result: turn.Results[0]}) })
+	o.store.Write(turn, func() { end(turn.Results[0]) })
 	o.wake(&req.Op)
 }
 
 func (o *Owner) full() error {
-	if len(o.jobs)+o.waitingReads+o.listeners.waiting >= maxPending {
+	if len(o.jobs)+o.waitingReads+o.listeners.waiting+o.parked.Len() >= maxPending {
 		return fmt.Errorf("%d requests are already waiting at the owner", maxPending)
 	}
 	return nil
 }
 
 func (o *Owner) reply(r protocol.Result, stamp versionclock.Stamp) protocol.Reply {
-	return protocol.Reply{Result: r, Stamp: stamp, Safe: o.queue.Safe(), Clock: o.clock.Now()}
+	r, ceiling := o.vouch(r)
+	if ceiling == 0 {
+		stamp = 0
+	}
+	return protocol.Reply{Result: r, Stamp: stamp, Safe: min(o.queue.Safe(), ceiling), Clock: o.clock.Now()}
 }
 
 func (o *Owner) failure(status protocol.Status, cause string) protocol.Reply {

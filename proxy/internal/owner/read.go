@@ -22,13 +22,14 @@ func (o *Owner) read(r read) {
 		o.wait(r, blocker.Value)
 		return
 	}
+	o.calls++
 	o.store.Read(&req.Op, func(result protocol.Result) {
 		if result.Status != protocol.OK {
 			o.answerRead(r, result)
 			return
 		}
 		images, ok := o.window.above(req.Op.Keys, req.Stamp)
-		if ok && images != nil {
+		if ok = ok && !o.doubts.touch(req.Op.Keys); ok && images != nil {
 			o.patch(r, result.Body, images)
 			return
 		}
@@ -55,6 +56,7 @@ func (o *Owner) patch(r read, newest []byte, images [][][]byte) {
 }
 
 func (o *Owner) answerRead(r read, result protocol.Result) {
+	o.calls--
 	reply := o.reply(result, r.req.Stamp)
 	reply.Waited = !r.deadline.IsZero()
 	r.done(reply)

@@ -1,7 +1,6 @@
 package owner
 
 import (
-	"slices"
 	"time"
 
 	"github.com/portside-db/portside/eiger"
@@ -28,18 +27,6 @@ func (o *Owner) abandon(id eiger.TxnID) {
 	}
 }
 
-// OwnerLost says that the link to another owner has broken. If it has restarted,
-// it no longer keeps its turn for statements that this one has yet to send.
-func (o *Owner) OwnerLost(owner int) {
-	o.recover()
-	o.eachJob(func(j *job) {
-		if j.req.Op.Leads && j.phase < committed && slices.Contains(j.req.Owners, owner) {
-			o.cancel(j)
-		}
-	})
-	o.advance()
-}
-
 // resolve settles a piece whose front has gone quiet.
 func (o *Owner) resolve(j *job) {
 	switch {
@@ -64,7 +51,7 @@ func (o *Owner) askLedger(j *job) {
 		case j.phase != asked:
 		case status == protocol.Unmet:
 			o.cancel(j)
-		case status != protocol.OK || o.clock.Hear(stamp) != nil:
+		case status != protocol.OK || o.clock.Hear(stamp) != nil || !o.covered():
 			o.queue.MarkStuck(&j.piece)
 			j.abandonAt = o.cfg.Now().Add(o.cfg.Timeout / 20)
 		case j.phase == proposed:
@@ -90,7 +77,7 @@ func (o *Owner) askLeader(j *job) {
 		if r.Status == protocol.Pending || j.leaderSeenAt.IsZero() {
 			j.leaderSeenAt = now
 		}
-		if r.Status == protocol.OK && heard || now.Sub(j.leaderSeenAt) >= o.cfg.StatementTime {
+		if r.Status == protocol.OK && heard || min(now.Sub(j.leaderSeenAt), now.Sub(j.sendBy)) >= o.cfg.StatementTime {
 			j.phase = committed
 			o.start(j)
 		} else if r.Status != protocol.Pending {

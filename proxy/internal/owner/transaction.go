@@ -33,7 +33,7 @@ func (o *Owner) propose(req *protocol.Request, done func(protocol.Reply)) {
 		return
 	}
 	j := o.newJob(req, proposed)
-	o.txns[req.Txn] = j
+	o.txns[req.Txn], j.heardAt = j, o.cfg.Now()
 	o.await(j, done)
 	o.queue.Propose(&j.piece, req.Txn)
 	if req.Op.Holds() {
@@ -47,7 +47,11 @@ func (o *Owner) propose(req *protocol.Request, done func(protocol.Reply)) {
 func (o *Owner) prepare(j *job) {
 	stamp, done := j.piece.Stamp(), j.done
 	if !j.req.Op.Durable {
-		j.answer(o.reply(protocol.Result{}, stamp))
+		reply := o.reply(protocol.Result{}, stamp)
+		if j.req.Op.Follows {
+			reply.Within = o.promise(j)
+		}
+		j.answer(reply)
 		return
 	}
 	j.done, j.prepared = nil, true
@@ -69,7 +73,9 @@ func (o *Owner) commit(req *protocol.Request, done func(protocol.Reply)) {
 	case req.Stamp < j.piece.Stamp():
 		done(o.failure(protocol.Unknown, "the commit stamp is below the owner's proposal"))
 	default:
-		o.await(j, done)
+		if o.await(j, done); j.req.Op.Follows {
+			j.heardAt = o.cfg.Now()
+		}
 		o.decide(j, req.Stamp)
 	}
 }
@@ -123,7 +129,9 @@ func (o *Owner) apply(req *protocol.Request, done func(protocol.Reply)) {
 		done(o.failure(protocol.Unknown, causeSettled))
 		return
 	}
-	o.await(j, done)
+	if o.await(j, done); j.req.Op.Leads && req.Within != 0 {
+		j.sendBy = j.heardAt.Add(req.Within)
+	}
 	j.phase = committed
 	o.start(j)
 }

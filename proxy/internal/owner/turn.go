@@ -53,7 +53,9 @@ type job struct {
 	// prepared is set once the piece may be in the ledger.
 	prepared, resolving bool
 	leaderSeenAt        time.Time
-	recovery            recovery
+	// heardAt is when a leader got its proposal, or a follower its commit. By sendBy, the leader has sent the statement or never will.
+	heardAt, sendBy time.Time
+	recovery        recovery
 }
 
 func (j *job) answer(reply protocol.Reply) {
@@ -81,7 +83,7 @@ func (o *Owner) run(req *protocol.Request, done func(protocol.Reply)) {
 func (o *Owner) newJob(req *protocol.Request, phase phase) *job {
 	o.jobCount++
 	j := &job{number: o.jobCount, req: req, phase: phase, abandonAt: o.patience(), stuckAt: o.cfg.Now().Add(o.cfg.Timeout * 3 / 5)}
-	j.piece = eiger.Piece[*job]{Keys: req.Op.Keys, Write: req.Op.Write, Barrier: req.Op.Barrier, Chain: req.Chain, Value: j}
+	j.piece = eiger.Piece[*job]{Keys: req.Op.Keys, Write: req.Op.Write || o.doubts.touch(req.Op.Keys), Barrier: req.Op.Barrier, Chain: req.Chain, Value: j}
 	o.jobs[j.number] = j
 	return j
 }
@@ -105,7 +107,7 @@ func (o *Owner) release(j *job) {
 
 // advance starts every job whose turn has come.
 func (o *Owner) advance() {
-	for p := o.queue.Next(); p != nil; p = o.queue.Next() {
+	for p := o.queue.Next(); p != nil && !o.stopped; p = o.queue.Next() {
 		if j := p.Value; j.phase == unchecked {
 			o.check(j)
 		} else {
@@ -178,8 +180,11 @@ func (o *Owner) runInOrder(req *protocol.Request, pinned versionclock.Stamp, don
 	op := &req.Op
 	stamp := o.stampFor(op, pinned)
 	o.watches.note(op, stamp)
-	if !op.Write {
-		o.store.Read(op, func(r protocol.Result) { done(o.reply(r, stamp)) })
+	if o.calls++; !op.Write {
+		o.store.Read(op, func(r protocol.Result) {
+			o.calls--
+			done(o.reply(r, stamp))
+		})
 		return
 	}
 	turn := newTurn(req, stamp, op)
@@ -188,6 +193,7 @@ func (o *Owner) runInOrder(req *protocol.Request, pinned versionclock.Stamp, don
 		o.window.forgetBelow(stamp)
 	}
 	o.store.Write(turn, func() {
+		o.calls--
 		o.closeVersions(turn, versions, stamp)
 		done(o.reply(turn.Results[0], stamp))
 	})
@@ -211,7 +217,11 @@ func (o *Owner) writeInTurn(first *job) {
 		first.versions = o.openVersions(first.turn, eiger.Unstamped)
 	}
 	turn := first.turn
+	turn.SendBy = func() time.Time { return o.sendBy(first) }
 	o.store.Write(turn, func() {
+		if turn.Doubtful && !ops[0].Barrier {
+			o.doubt(ops[0].Keys)
+		}
 		stamp := o.stampFor(ops[0], first.piece.Stamp())
 		o.closeVersions(turn, first.versions, stamp)
 		first.versions = nil

@@ -2,6 +2,7 @@ package peer
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -9,8 +10,10 @@ import (
 	"net"
 	"time"
 
+	"github.com/portside-db/portside/internal/certs"
 	"github.com/portside-db/portside/internal/loop"
 	"github.com/portside-db/portside/internal/protocol"
+	"github.com/portside-db/portside/versionclock"
 )
 
 // heartbeatInterval is how often the front pings the owner.
@@ -21,6 +24,8 @@ type ClientConfig struct {
 	Loop *loop.Loop
 	// Name and Addr are the owner's. Identity must equal its Server's.
 	Name, Addr, Identity string
+	// TLS is nil for plain TCP.
+	TLS *tls.Config
 	// Timeout is how long the owner may stay silent.
 	Timeout time.Duration
 	// Heartbeat gets the replies to the link's own pings, and may find fault with
@@ -31,7 +36,7 @@ type ClientConfig struct {
 	Log  *slog.Logger
 }
 
-// Client is a link to another sidecar's owner. Apart from Run, it is used on the loop.
+// Client is a link to another sidecar. Apart from Run, it is used on the loop.
 //
 // The owner bounds the waits of each request, and answers pings at once. So the
 // link needs no timer per request: it is enough to drop a connection that has
@@ -50,17 +55,13 @@ type Client struct {
 	silentTicks      int
 	ticksSincePing   int
 	pinging, hasBeat bool
-	// ownerErr is what the last heartbeat showed to be wrong with the owner.
-	ownerErr error
-	// beatRefused is set when that came from Heartbeat.
-	beatRefused bool
+	// refusal is the fault that Heartbeat found with the last one.
+	refusal error
 }
 
 // NewClient returns a link that is down until Run has connected it.
 func NewClient(cfg ClientConfig) *Client {
-	c := &Client{cfg: cfg, pending: map[uint64]func(protocol.Reply){}}
-	cfg.Loop.OnTick(c.tick)
-	return c
+	return &Client{cfg: cfg, pending: map[uint64]func(protocol.Reply){}}
 }
 
 // Run keeps the link connected until ctx ends.
@@ -68,7 +69,14 @@ func (c *Client) Run(ctx context.Context) {
 	self := caller{link: rand.Uint64()}
 	loop.Redial(ctx, func() (<-chan struct{}, error) {
 		self.attempt++
-		nc, err := loop.Dial(ctx, c.cfg.Addr, c.cfg.Timeout, func(nc net.Conn) error { return greetOwner(nc, self, c.cfg.Identity) })
+		var nc net.Conn
+		_, err := loop.Dial(ctx, c.cfg.Addr, c.cfg.Timeout, func(plain net.Conn) error {
+			if nc = plain; c.cfg.TLS != nil {
+				host, _, _ := net.SplitHostPort(c.cfg.Addr)
+				nc = tls.Client(plain, certs.ForHost(c.cfg.TLS, host))
+			}
+			return greetOwner(nc, self, c.cfg.Identity)
+		})
 		if err != nil {
 			return nil, err
 		}
@@ -80,6 +88,11 @@ func (c *Client) Run(ctx context.Context) {
 			return c
 		})
 	}, func(err error) { c.cfg.Loop.Call(func() { c.setDown(err) }) })
+	c.cfg.Loop.Call(func() {
+		if c.conn != nil {
+			c.conn.Close(loop.ErrStopped)
+		}
+	})
 }
 
 // Err reports why the link is down, or nil.
@@ -94,41 +107,38 @@ func (c *Client) Err() error {
 	return fmt.Errorf("sidecar %s at %s is unreachable: %w", c.cfg.Name, c.cfg.Addr, cause)
 }
 
-// OwnerErr reports why the owner, though reachable, cannot serve; or nil.
-func (c *Client) OwnerErr() error {
-	if c.ownerErr == nil {
-		return nil
-	}
-	return fmt.Errorf("sidecar %s cannot serve: %w", c.cfg.Name, c.ownerErr)
+// Quiet implements route.Sidecar.
+func (c *Client) Quiet() bool {
+	return c.conn == nil || !c.conn.Open() || time.Duration(c.silentTicks)*loop.TickInterval > 3*heartbeatInterval
 }
 
 // Tried reports whether the link has heard the owner's clock, or has failed to.
 func (c *Client) Tried() bool { return c.hasBeat || c.down != nil }
 
-// Send implements protocol.Link.
-func (c *Client) Send(req *protocol.Request, done func(protocol.Reply)) {
-	if err := c.write(req, done); err != nil && done != nil {
+// Send implements route.Sidecar.
+func (c *Client) Send(epoch versionclock.Stamp, req *protocol.Request, done func(protocol.Reply)) {
+	if err := c.write(epoch, req, done); err != nil && done != nil {
 		c.cfg.Loop.Defer(func() { done(protocol.Reply{Result: protocol.Failure(protocol.Refused, err.Error())}) })
 	}
 }
 
-func (c *Client) write(req *protocol.Request, done func(protocol.Reply)) error {
+func (c *Client) write(epoch versionclock.Stamp, req *protocol.Request, done func(protocol.Reply)) error {
 	if err := c.Err(); err != nil {
 		return err
 	}
-	if c.beatRefused && BeginsWork(req.Kind) {
-		return c.OwnerErr()
+	if c.refusal != nil && req.Kind.BeginsWork() {
+		return fmt.Errorf("sidecar %s cannot serve: %w", c.cfg.Name, c.refusal)
 	}
 	if c.conn.Unsent() > maxUnsentBytes {
 		return fmt.Errorf("sidecar %s is not keeping up: %d MiB are waiting for it", c.cfg.Name, maxUnsentBytes>>20)
 	}
 	if done == nil {
-		out, err := appendRequest(c.conn.Output(), 0, req)
+		out, err := appendRequest(c.conn.Output(), 0, epoch, req)
 		c.conn.Queue(out)
 		return err
 	}
 	c.lastID++
-	out, err := appendRequest(c.conn.Output(), c.lastID, req)
+	out, err := appendRequest(c.conn.Output(), c.lastID, epoch, req)
 	c.conn.Send(out)
 	if err == nil {
 		c.pending[c.lastID] = done
@@ -176,7 +186,8 @@ func (c *Client) setDown(cause error) {
 	c.down = cause
 }
 
-func (c *Client) tick() {
+// Tick sends heartbeats, and drops a silent connection. Call it every loop.TickInterval.
+func (c *Client) Tick() {
 	if c.conn == nil || !c.conn.Open() {
 		return
 	}
@@ -192,13 +203,10 @@ func (c *Client) tick() {
 
 func (c *Client) ping() {
 	c.pinging, c.ticksSincePing = true, 0
-	c.Send(&protocol.Request{Kind: protocol.Ping}, func(r protocol.Reply) {
+	c.Send(0, &protocol.Request{Kind: protocol.Ping}, func(r protocol.Reply) {
 		c.pinging = false
 		if r.Status == protocol.OK {
-			c.hasBeat, c.ownerErr = true, c.cfg.Heartbeat(r)
-			if c.beatRefused = c.ownerErr != nil; !c.beatRefused && len(r.Body) > 0 {
-				c.ownerErr = errors.New(string(r.Body))
-			}
+			c.hasBeat, c.refusal = true, c.cfg.Heartbeat(r)
 		}
 	})
 }

@@ -6,18 +6,13 @@ import (
 	"github.com/portside-db/portside/internal/fifo"
 	"github.com/portside-db/portside/internal/loop"
 	"github.com/portside-db/portside/internal/protocol"
+	"github.com/portside-db/portside/versionclock"
 )
 
-// Handler is an owner. It may call done before it returns.
-type Handler func(req *protocol.Request, done func(protocol.Reply))
+// Handler is a sidecar, whose owners the epoch tells apart. It may call done before it returns.
+type Handler func(epoch versionclock.Stamp, req *protocol.Request, done func(protocol.Reply))
 
-// BeginsWork reports whether a request of this kind can be refused without
-// leaving a transaction half done.
-func BeginsWork(kind protocol.Kind) bool {
-	return kind == protocol.Plain || kind == protocol.Read || kind == protocol.Run || kind == protocol.Propose
-}
-
-// Local is the link to the sidecar's own owner. It hands replies over once the
+// Local is the link to the sidecar's own owners. It hands replies over once the
 // owner has returned, so that the front cannot re-enter it.
 type Local struct {
 	loop    *loop.Loop
@@ -41,9 +36,12 @@ func NewLocal(l *loop.Loop, handle Handler) *Local {
 	return link
 }
 
-// Send implements protocol.Link.
-func (l *Local) Send(req *protocol.Request, done func(protocol.Reply)) {
-	l.handle(req, func(reply protocol.Reply) {
+// Quiet implements route.Sidecar.
+func (l *Local) Quiet() bool { return false }
+
+// Send implements route.Sidecar.
+func (l *Local) Send(epoch versionclock.Stamp, req *protocol.Request, done func(protocol.Reply)) {
+	l.handle(epoch, req, func(reply protocol.Reply) {
 		if done != nil {
 			l.replies.Push(localReply{reply, done})
 			l.loop.Defer(l.deliver)

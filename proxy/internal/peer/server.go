@@ -2,9 +2,11 @@ package peer
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"log/slog"
 	"net"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -24,14 +26,34 @@ const (
 // Server accepts links from fronts.
 type Server struct {
 	Loop *loop.Loop
-	// Identity describes the owner and its deployment. Fronts must give the same.
-	Identity string
-	Handle   Handler
-	Timeout  time.Duration
-	Log      *slog.Logger
+	// TLS is nil for plain TCP.
+	TLS     *tls.Config
+	Handle  Handler
+	Timeout time.Duration
+	Log     *slog.Logger
 
+	identity atomic.Pointer[string]
 	// links holds the open connection of each link. It is used on the loop.
 	links map[uint64]*served
+}
+
+// Identify describes the sidecar and its deployment; fronts must give the same. It
+// drops those that gave another. It is used on the loop, and comes before Serve.
+func (s *Server) Identify(identity string) {
+	s.identity.Store(&identity)
+	for _, link := range s.links {
+		link.conn.Close(nil)
+	}
+}
+
+// Informed reports whether every front has had a heartbeat answered after t, and has asked for the next.
+func (s *Server) Informed(t time.Time) bool {
+	for _, link := range s.links {
+		if !link.beatBefore.After(t) {
+			return false
+		}
+	}
+	return true
 }
 
 // Serve accepts until the listener is closed.
@@ -41,12 +63,16 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) {
 	loop.Accept(listener, func(nc net.Conn) {
 		handshakes.Go(func() error {
 			var from caller
+			identity := s.identity.Load()
+			if s.TLS != nil {
+				nc = tls.Server(nc, s.TLS)
+			}
 			err := loop.Greet(ctx, nc, s.Timeout, func(nc net.Conn) (err error) {
-				from, err = greetFront(nc, s.Identity)
+				from, err = greetFront(nc, *identity)
 				return err
 			})
 			if err == nil {
-				err = s.Loop.Attach(nc, func(c *loop.Conn) loop.Handler { return s.admit(c, from) })
+				err = s.Loop.Attach(nc, func(c *loop.Conn) loop.Handler { return s.admit(c, from, identity) })
 			}
 			if err != nil && ctx.Err() == nil {
 				s.Log.Warn("refused a peer", "from", nc.RemoteAddr().String(), "error", err)
@@ -59,12 +85,12 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) {
 
 // admit keeps only a link's newest connection. A write still on its way through
 // an older one could otherwise overwrite what the front has written since.
-func (s *Server) admit(conn *loop.Conn, from caller) *served {
+func (s *Server) admit(conn *loop.Conn, from caller, identity *string) *served {
 	if s.links == nil {
 		s.links = map[uint64]*served{}
 	}
 	admitted, rival := &served{server: s, conn: conn, from: from}, s.links[from.link]
-	if rival != nil && rival.from.attempt > from.attempt {
+	if rival != nil && rival.from.attempt > from.attempt || identity != s.identity.Load() {
 		conn.Close(nil)
 		return admitted
 	}
@@ -82,6 +108,8 @@ type served struct {
 	from   caller
 	// front is the id of the front that proposes transactions here, or 0.
 	front uint64
+	// lastBeat and beatBefore are when its last two heartbeats came.
+	lastBeat, beatBefore time.Time
 }
 
 func (s *served) Data(b []byte) int {
@@ -97,14 +125,16 @@ func (s *served) Data(b []byte) int {
 }
 
 func (s *served) serve(frame []byte) error {
-	id, req, err := decodeRequest(frame)
+	id, epoch, req, err := decodeRequest(frame)
 	if err != nil {
 		return err
 	}
 	if req.Kind == protocol.Propose {
 		s.front = req.Txn.Front
+	} else if epoch == 0 {
+		s.lastBeat, s.beatBefore = s.server.Loop.Now(), s.lastBeat
 	}
-	s.server.Handle(req, func(reply protocol.Reply) {
+	s.server.Handle(epoch, req, func(reply protocol.Reply) {
 		if id == 0 {
 			return
 		}
@@ -127,7 +157,7 @@ func (s *served) Closed(cause error) {
 		delete(s.server.links, s.from.link)
 	}
 	if s.front != 0 {
-		s.server.Handle(&protocol.Request{Kind: protocol.Abandon, Txn: eiger.TxnID{Front: s.front}}, func(protocol.Reply) {})
+		s.server.Handle(0, &protocol.Request{Kind: protocol.Abandon, Txn: eiger.TxnID{Front: s.front}}, func(protocol.Reply) {})
 	}
 	if errors.Is(cause, errMalformed) {
 		s.server.Log.Warn("dropped a peer", "error", cause)

@@ -5,6 +5,8 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"math"
+	"time"
 
 	"github.com/portside-db/portside/internal/protocol"
 	"github.com/portside-db/portside/versionclock"
@@ -13,10 +15,10 @@ import (
 // A frame is a 4-byte length and then a request or a reply. Stamps and ids take
 // 8 bytes each, little-endian; counts and lengths are varints.
 //
-//	request: id, kind, flags, clock, stamp, [txn, owners], [chain], [reads, since], keys, body
-//	reply:   id, status, waited, clock, stamp, safe, body
+//	request: id, kind, flags, epoch, clock, stamp, [txn, within, owners], [chain], [reads, since], keys, body
+//	reply:   id, status, flags, clock, stamp, safe, [within], body
 //
-// A request with id 0 gets no reply.
+// A request with id 0 gets no reply. The epoch names one of the sidecar's owners, or is 0 for the sidecar itself.
 
 // maxFrameBytes holds the largest Redis command together with its keys.
 const maxFrameBytes = 1<<31 - 1
@@ -34,6 +36,12 @@ const (
 	flagWatch
 	flagReads
 	flagTakes
+)
+
+const (
+	flagWaited = 1 << iota
+	flagMoved
+	flagWithin
 )
 
 var errMalformed = errors.New("malformed peer frame")
@@ -64,16 +72,16 @@ func closeFrame(dst []byte, start int) ([]byte, error) {
 	return dst, nil
 }
 
-func appendRequest(dst []byte, id uint64, req *protocol.Request) ([]byte, error) {
+func appendRequest(dst []byte, id uint64, epoch versionclock.Stamp, req *protocol.Request) ([]byte, error) {
 	start, op := len(dst), &req.Op
 	flags := flag(flagWrite, op.Write) | flag(flagConditional, op.Conditional) | flag(flagShares, op.Shares) |
 		flag(flagBarrier, op.Barrier) | flag(flagLeads, op.Leads) | flag(flagFollows, op.Follows) |
 		flag(flagDurable, op.Durable) | flag(flagWatch, op.Watch) | flag(flagReads, op.Reads > 0 || len(op.Since) > 0) |
 		flag(flagTxn, req.Txn.Front != 0) | flag(flagChain, req.Chain != 0) | flag(flagTakes, op.Takes)
 	dst = binary.LittleEndian.AppendUint16(append(openFrame(dst, id), byte(req.Kind)), flags)
-	dst = appendFixed(appendFixed(dst, req.Clock), req.Stamp)
+	dst = appendFixed(appendFixed(appendFixed(dst, epoch), req.Clock), req.Stamp)
 	if flags&flagTxn != 0 {
-		dst = appendCount(appendFixed(appendFixed(dst, req.Txn.Front), req.Txn.Seq), len(req.Owners))
+		dst = appendCount(appendCount(appendFixed(appendFixed(dst, req.Txn.Front), req.Txn.Seq), int(req.Within)), len(req.Owners))
 		for _, owner := range req.Owners {
 			dst = appendCount(dst, owner)
 		}
@@ -96,8 +104,11 @@ func appendRequest(dst []byte, id uint64, req *protocol.Request) ([]byte, error)
 
 func appendReply(dst []byte, id uint64, r *protocol.Reply) ([]byte, error) {
 	start := len(dst)
-	dst = append(openFrame(dst, id), byte(r.Status), byte(flag(1, r.Waited)))
+	dst = append(openFrame(dst, id), byte(r.Status), byte(flag(flagWaited, r.Waited)|flag(flagMoved, r.Moved)|flag(flagWithin, r.Within != 0)))
 	dst = appendFixed(appendFixed(appendFixed(dst, r.Clock), r.Stamp), r.Safe)
+	if r.Within != 0 {
+		dst = appendCount(dst, int(r.Within))
+	}
 	return closeFrame(append(dst, r.Body...), start)
 }
 
@@ -152,14 +163,14 @@ func (d *decoder) count(limit int) int {
 	return int(n)
 }
 
-func decodeRequest(frame []byte) (uint64, *protocol.Request, error) {
+func decodeRequest(frame []byte) (id uint64, epoch versionclock.Stamp, _ *protocol.Request, _ error) {
 	const maxOwnerIndex = 1 << 16
 	d := decoder{rest: frame}
-	id, head := d.fixed(), d.take(3)
+	id, head, epoch := d.fixed(), d.take(3), d.stamp()
 	flags := binary.LittleEndian.Uint16(head[1:])
 	req := &protocol.Request{Kind: protocol.Kind(head[0]), Clock: d.stamp(), Stamp: d.stamp()}
 	if flags&flagTxn != 0 {
-		req.Txn.Front, req.Txn.Seq = d.fixed(), d.fixed()
+		req.Txn.Front, req.Txn.Seq, req.Within = d.fixed(), d.fixed(), time.Duration(d.count(math.MaxInt))
 		for range d.count(min(len(d.rest), maxOwnerIndex)) {
 			req.Owners = append(req.Owners, d.count(maxOwnerIndex))
 		}
@@ -185,13 +196,16 @@ func decodeRequest(frame []byte) (uint64, *protocol.Request, error) {
 	if req.Kind >= protocol.KindCount || flags&flagTxn != 0 && req.Txn.Front == 0 || max(op.Reads, len(op.Since)) > len(op.Keys) {
 		d.err = errMalformed
 	}
-	return id, req, d.err
+	return id, epoch, req, d.err
 }
 
 func decodeReply(frame []byte) (uint64, protocol.Reply, error) {
 	d := decoder{rest: frame}
 	id, head := d.fixed(), d.take(2)
-	r := protocol.Reply{Waited: head[1] != 0, Clock: d.stamp(), Stamp: d.stamp(), Safe: d.stamp()}
+	r := protocol.Reply{Waited: head[1]&flagWaited != 0, Moved: head[1]&flagMoved != 0, Clock: d.stamp(), Stamp: d.stamp(), Safe: d.stamp()}
+	if head[1]&flagWithin != 0 {
+		r.Within = time.Duration(d.count(math.MaxInt))
+	}
 	r.Status, r.Body = protocol.Status(head[0]), d.rest
 	if r.Status >= protocol.StatusCount {
 		d.err = errMalformed

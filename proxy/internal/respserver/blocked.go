@@ -22,7 +22,7 @@ type waitingRoom struct {
 }
 
 type line struct {
-	redis.OwnedKey
+	key     []byte
 	waiters []*blocked
 	since   versionclock.Stamp
 	// busy is set from when the front begins to listen until the waiters have tried.
@@ -94,10 +94,10 @@ func (r *waitingRoom) enter(b *blocked) {
 		b.deadline, r.timed[b] = r.server.Loop.Now().Add(b.Timeout), struct{}{}
 	}
 	for _, key := range b.Keys {
-		l := r.lines[string(key.Key)]
+		l := r.lines[string(key)]
 		if l == nil {
-			l = &line{OwnedKey: key}
-			r.lines[string(key.Key)] = l
+			l = &line{key: key}
+			r.lines[string(key)] = l
 		}
 		if n := len(l.waiters); n == 0 || l.waiters[n-1] != b {
 			l.waiters, b.lines = append(l.waiters, b), append(b.lines, l)
@@ -123,7 +123,7 @@ func (c *client) unblock() {
 
 func (r *waitingRoom) dropIfIdle(l *line) {
 	if len(l.waiters) == 0 && !l.busy {
-		delete(r.lines, string(l.Key))
+		delete(r.lines, string(l.key))
 	}
 }
 
@@ -133,7 +133,7 @@ func (r *waitingRoom) listen(l *line) {
 		return
 	}
 	l.busy = true
-	r.server.Front.Listen(l.Owner, l.Key, l.since, func(stamp versionclock.Stamp) {
+	r.server.Front.Newest().Listen(r.server.Planner.OwnerOf(l.key), l.key, l.since, func(stamp versionclock.Stamp) {
 		serve := func() { r.serve(l, slices.Clone(l.waiters)) }
 		if l.since = stamp; stamp == 0 {
 			r.server.Loop.After(4*loop.TickInterval, serve)
@@ -145,6 +145,10 @@ func (r *waitingRoom) listen(l *line) {
 
 // serve lets waiters try, and then listens again.
 func (r *waitingRoom) serve(l *line, waiters []*blocked) {
+	if r.server.Paused() {
+		r.server.Loop.After(loop.TickInterval, func() { r.serve(l, waiters) })
+		return
+	}
 	for i, b := range waiters {
 		switch {
 		case b.left:

@@ -89,10 +89,10 @@ func (c *client) handle(args [][]byte, size int) {
 	case txn.Unguarded && c.server.RejectUnguarded:
 		c.reject(errorf("ERR '%s' is outside the guarantee, and unguarded is set to reject", lower(string(typed))))
 	case c.block != nil:
-		c.server.Front.Tell(c.server.Planner.Spread(args, c.server.Loop.Now()))
+		c.server.Front.Newest().Tell(c.server.Planner.Spread(args, c.server.Loop.Now()))
 		c.queued(size)
 	default:
-		c.server.Front.Tell(c.server.Planner.Spread(args, c.server.Loop.Now()))
+		c.server.Front.Newest().Tell(c.server.Planner.Spread(args, c.server.Loop.Now()))
 		if blocking := c.server.Planner.Blocking(&plan, c.version); blocking != nil {
 			c.submitBlocking(blocking, size)
 		} else {

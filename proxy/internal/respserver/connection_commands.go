@@ -138,7 +138,7 @@ func (c *client) reset([]string) []byte {
 	c.block, c.watched = nil, nil
 	c.conn.Hold()
 	c.sayInTurn(func() []byte {
-		c.version, c.name, c.authenticated = resp.V2, "", c.server.Password == ""
+		c.version, c.name, c.authenticated = resp.V2, "", c.server.Login.Password == ""
 		c.unsubscribe()
 		return []byte("+RESET\r\n")
 	}, len("RESET"))

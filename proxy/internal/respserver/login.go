@@ -14,7 +14,7 @@ const maxStrangerBytes = 16 << 10
 const defaultUser = "default"
 
 func (c *client) auth(args []string) []byte {
-	s := c.server
+	s := c.server.Login
 	switch {
 	case len(args) > 2:
 		return errorf("ERR syntax error")

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/portside-db/portside/adapters/redis"
+	"github.com/portside-db/portside/config"
 	"github.com/portside-db/portside/internal/resp"
 	"github.com/portside-db/portside/proxy/internal/front"
 	"github.com/portside-db/portside/proxy/internal/intake"
@@ -20,14 +21,14 @@ type Options struct {
 	Subscriptions *redis.Subscriptions
 	// Mode is shown by INFO.
 	Mode string
-	// User and Password are what clients must give, unless Password is empty.
-	User, Password  string
+	// Login is what clients must give, unless its password is empty.
+	Login           *config.Credentials
 	RejectUnguarded bool
 }
 
 type server struct {
 	*intake.Intake
-	Options
+	*Options
 	startedAt time.Time
 	lastID    int
 	room      waitingRoom
@@ -39,13 +40,13 @@ type server struct {
 }
 
 // New returns an intake that speaks RESP.
-func New(cfg intake.Config, options Options) *intake.Intake {
+func New(cfg intake.Config, options *Options) *intake.Intake {
 	s := &server{Options: options, startedAt: cfg.Loop.Now()}
 	s.room = waitingRoom{server: s, lines: map[string]*line{}, timed: map[*blocked]struct{}{}}
 	s.courier.server = s
 	s.Intake = intake.New(cfg, maxOpenCommands, func(conn *intake.Conn) intake.Speaker {
 		s.lastID++
-		c := &client{server: s, conn: conn, id: s.lastID, version: resp.V2, authenticated: s.Password == ""}
+		c := &client{server: s, conn: conn, id: s.lastID, version: resp.V2, authenticated: s.Login.Password == ""}
 		c.session = front.NewSession(cfg.Front, c.deliver)
 		return c
 	})

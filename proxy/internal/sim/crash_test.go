@@ -24,11 +24,6 @@ func (w *world) killOwner(i int) {
 		}
 		l.dead = l.dead || l.from == s
 	}
-	for _, other := range w.ownerNodes {
-		if other != nil {
-			other.OwnerLost(i)
-		}
-	}
 }
 
 // crash kills an owner and starts it again, after the longest that a statement can take.

@@ -19,6 +19,8 @@ const (
 	refreshInterval = 2 * time.Second
 	refreshPause    = 100 * time.Millisecond
 	maxNodes        = 1024
+	// sampleStride is well below the number of slots that share a lease.
+	sampleStride = 64
 )
 
 // Cluster is a Set whose shards are the slots of a Redis Cluster. Beyond those,
@@ -140,10 +142,28 @@ func (c *Cluster) node(addr string) *node {
 		var ctx context.Context
 		ctx, n.stop = context.WithCancel(c.ctx)
 		c.nodes[addr] = n
-		c.workers.Go(func() { n.run(ctx, c.cfg.Name) })
+		c.workers.Go(func() { n.run(ctx, c.cfg.Roster+"-", fmt.Sprint(c.cfg.Owns[0]), c.holdsAny) })
 	}
 	n.namedAt = c.cfg.Loop.Now()
 	return n
+}
+
+func (c *Cluster) holdsAny() (err error) {
+	for i := 0; i < len(c.cfg.Owns); i += sampleStride {
+		if err = c.cfg.Holds(c.cfg.Owns[i]); err == nil {
+			break
+		}
+	}
+	return err
+}
+
+// Reconnect ends every lane, so that the next fences whoever else has one.
+func (c *Cluster) Reconnect() {
+	for _, n := range c.nodes {
+		if n.up() {
+			n.conn.Close(errors.New("more of its slots have come to this sidecar"))
+		}
+	}
 }
 
 func (c *Cluster) lose(n *node) {

@@ -53,13 +53,18 @@ func newLane(cfg *Config, at Endpoint, lost func()) *lane {
 }
 
 // run dials whenever the lane is down, until ctx ends.
-func (l *lane) run(ctx context.Context, name string) {
+// It takes the name group+own, and fences the lanes of that name and of other groups.
+func (l *lane) run(ctx context.Context, group, own string, allowed func() error) {
 	loop.Redial(ctx, func() (<-chan struct{}, error) {
+		err := loop.ErrStopped
+		if l.cfg.Loop.Call(func() { err = allowed() }); err != nil {
+			return nil, err
+		}
 		c, err := l.at.Dial(ctx, l.cfg.Timeout)
 		if err != nil {
 			return nil, err
 		}
-		if err := l.greet(c, name); err != nil {
+		if err := l.greet(c, l.cfg.Name+group, l.cfg.Name+group+own); err != nil {
 			c.Close()
 			return nil, err
 		}
@@ -84,7 +89,7 @@ func (l *lane) run(ctx context.Context, name string) {
 // earlier connections, also those from before a restart. A write still in the
 // buffers of one could otherwise run after those of the next, or run again after
 // it has been recovered.
-func (l *lane) greet(c *Conn, name string) error {
+func (l *lane) greet(c *Conn, group, name string) error {
 	if _, err := c.Ask("PING"); err != nil {
 		return err
 	}
@@ -97,7 +102,8 @@ func (l *lane) greet(c *Conn, name string) error {
 	reply, err := c.Ask("CLIENT", "LIST")
 	list, _ := resp.Bulk(reply)
 	for line := range strings.Lines(string(list)) {
-		if err == nil && strings.Contains(line, " name="+name+" ") {
+		stranger := strings.Contains(line, " name="+l.cfg.Name) && !strings.Contains(line, " name="+group)
+		if err == nil && (stranger || strings.Contains(line, " name="+name+" ")) {
 			id, _, _ := strings.Cut(strings.TrimPrefix(line, "id="), " ")
 			reply, err = c.Ask("CLIENT", "KILL", "ID", id)
 		}

@@ -25,7 +25,8 @@ func scriptedCluster(t *testing.T, nodes *fakeNodes, events chan<- string) *Clus
 	}
 	ctx, stop := context.WithCancel(t.Context())
 	c := NewCluster(Config{
-		Loop: lp, Endpoints: []Endpoint{{}}, Owns: []int{testSlot}, Name: "lane", Timeout: time.Hour,
+		Holds: func(int) error { return nil },
+		Loop:  lp, Endpoints: []Endpoint{{}}, Owns: []int{testSlot}, Name: "lane", Timeout: time.Hour,
 		Greeting: resp.AppendCommand(nil, "PING"), Log: slog.New(slog.DiscardHandler), Lost: func(int) { events <- "lost" },
 	})
 	t.Cleanup(func() {

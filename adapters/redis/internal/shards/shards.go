@@ -52,8 +52,11 @@ type Config struct {
 	// Endpoints are all standalone shards, or the seeds of a cluster.
 	Endpoints []Endpoint
 	Owns      []int
-	// Name is given to the lanes. A lane that connects ends all others of its name.
-	Name string
+	// Name begins the names of the deployment's lanes. A lane that connects ends the others for its
+	// shards; on a cluster, also those of any other Roster.
+	Name, Roster string
+	// Holds reports why the owner has no right to a shard now, or nil. No lane connects without one.
+	Holds func(shard int) error
 	// Timeout is how long a server may stay silent.
 	Timeout time.Duration
 	// Greeting is sent ahead of all else on each lane. Its reply is ignored.

@@ -28,7 +28,7 @@ func NewStandalone(cfg Config) Set {
 func (s *standalone) Run(ctx context.Context) {
 	var workers sync.WaitGroup
 	for _, shard := range s.cfg.Owns {
-		workers.Go(func() { s.lanes[shard].run(ctx, fmt.Sprint(s.cfg.Name, "-", shard)) })
+		workers.Go(func() { s.lanes[shard].run(ctx, "", fmt.Sprint(shard), func() error { return s.cfg.Holds(shard) }) })
 	}
 	workers.Wait()
 }
@@ -57,10 +57,5 @@ func (s *standalone) Waiting() (commands int) {
 }
 
 func (s *standalone) Visit(ctx context.Context, timeout time.Duration) *Visit {
-	return &Visit{ctx: ctx, timeout: timeout, away: &s.away, conns: map[string]*Conn{}, locate: func(shard int) (Endpoint, error) {
-		if shard >= len(s.cfg.Endpoints) {
-			return Endpoint{}, fmt.Errorf("shard %d is not among the stores", shard)
-		}
-		return s.cfg.Endpoints[shard], nil
-	}}
+	return &Visit{ctx: ctx, timeout: timeout, away: &s.away, conns: map[string]*Conn{}, locate: among(s.cfg.Endpoints)}
 }

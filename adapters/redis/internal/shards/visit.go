@@ -1,9 +1,12 @@
 package shards
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"math/rand/v2"
+	"slices"
 	"sync"
 	"time"
 
@@ -12,6 +15,11 @@ import (
 )
 
 var errAway = errors.New("it did not answer a moment ago")
+
+type absence struct {
+	until time.Time
+	cause error
+}
 
 // Visit asks shards on connections of its own, and follows redirections.
 type Visit struct {
@@ -22,6 +30,44 @@ type Visit struct {
 	// server would otherwise tie up all who visit, one after the other.
 	away  *sync.Map
 	conns map[string]*Conn
+	// astray is set when a shard was not where locate said.
+	astray bool
+}
+
+// Stay returns a visit that needs no Set, and that can last.
+func Stay(ctx context.Context, endpoints []Endpoint, cluster bool, timeout time.Duration) *Visit {
+	v := &Visit{ctx: ctx, timeout: timeout, away: new(sync.Map), conns: map[string]*Conn{}, locate: among(endpoints)}
+	if !cluster {
+		return v
+	}
+	known := &Topology{}
+	v.astray, v.locate = true, func(shard int) (Endpoint, error) {
+		at := endpoints[0]
+		if v.astray {
+			addrs := slices.Clone(known.nodes)
+			for _, seed := range endpoints {
+				addrs = append(addrs, seed.Addr)
+			}
+			rand.Shuffle(len(addrs), func(i, j int) { addrs[i], addrs[j] = addrs[j], addrs[i] })
+			found, _, err := Discover(ctx, at, addrs, timeout)
+			if err != nil {
+				return at, err
+			}
+			known, v.astray = found, false
+		}
+		at.Addr = cmp.Or(known.Primary(shard), at.Addr)
+		return at, nil
+	}
+	return v
+}
+
+func among(endpoints []Endpoint) func(shard int) (Endpoint, error) {
+	return func(shard int) (Endpoint, error) {
+		if shard >= len(endpoints) {
+			return Endpoint{}, fmt.Errorf("shard %d is not among the stores", shard)
+		}
+		return endpoints[shard], nil
+	}
 }
 
 // Ask returns a shard's reply to a command, and makes an error of an error reply.
@@ -36,7 +82,7 @@ func (v *Visit) Ask(shard int, args ...string) ([]byte, error) {
 		reply, err := v.do(at, commands)
 		cause := Refusal(reply)
 		addr, ask := redirection(cause, at.Addr)
-		switch {
+		switch v.astray = v.astray || err != nil || cause != nil; {
 		case err != nil:
 			return nil, fmt.Errorf("shard %s is unreachable: %w", at.Addr, err)
 		case cause == nil:
@@ -52,8 +98,8 @@ func (v *Visit) Ask(shard int, args ...string) ([]byte, error) {
 
 func (v *Visit) do(at Endpoint, commands [][]byte) (last []byte, err error) {
 	began := time.Now()
-	if until, found := v.away.Load(at.Addr); found && began.Before(until.(time.Time)) {
-		return nil, errAway
+	if until, found := v.away.Load(at.Addr); found && began.Before(until.(absence).until) {
+		return nil, fmt.Errorf("%w: %w", errAway, until.(absence).cause)
 	}
 	conn := v.conns[at.Addr]
 	if conn == nil {
@@ -69,7 +115,7 @@ func (v *Visit) do(at Endpoint, commands [][]byte) (last []byte, err error) {
 		conn.Close()
 		delete(v.conns, at.Addr)
 	}
-	v.away.Store(at.Addr, time.Now().Add(time.Since(began)+loop.TickInterval))
+	v.away.Store(at.Addr, absence{time.Now().Add(time.Since(began) + loop.TickInterval), err})
 	return nil, err
 }
 

@@ -73,7 +73,14 @@ func (k *call) write(cn *conn) {
 		execute := *req
 		execute.Opcode, req = cql.OpExecute, &execute
 	}
-	cn.send(req, k)
+	by := k.route.SendBy
+	if !by.IsZero() && k.cluster.now().After(by) {
+		k.fail(errors.New("it waited for a connection for longer than its owner's lease allows"))
+		return
+	}
+	if cn.send(req, k); !by.IsZero() {
+		cn.link.SendBy(by)
+	}
 }
 
 func (k *call) prepare(text string) {

@@ -1,10 +1,12 @@
 package cluster
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"sort"
+	"time"
 
 	"github.com/portside-db/portside/internal/loop"
 )
@@ -96,6 +98,10 @@ type Route struct {
 	HasToken bool
 	// Node, if set, is the only node that may be used.
 	Node *Node
+	// Avoid asks for another node than the first choice, if there is one.
+	Avoid bool
+	// SendBy, unless zero, is the latest at which the request may leave.
+	SendBy time.Time
 }
 
 type ringEntry struct {
@@ -104,7 +110,22 @@ type ringEntry struct {
 }
 
 // Pick returns the node for a route, or nil if none is up.
-func (c *Cluster) Pick(r Route) *Node { return c.pick(r, nil) }
+func (c *Cluster) Pick(r Route) *Node {
+	first := c.pick(r, nil)
+	if !r.Avoid {
+		return first
+	}
+	return cmp.Or(c.pick(r, first), first)
+}
+
+// Replicas returns how many a keyspace needs to be as available as any: at least three, if there are so many nodes.
+func (c *Cluster) Replicas() int {
+	replicas := 3
+	for _, ks := range c.schema.keyspaces {
+		replicas = max(replicas, 2*ks.Quorum-1)
+	}
+	return max(min(replicas, len(c.nodes)), 1)
+}
 
 func (c *Cluster) pick(r Route, avoid *Node) *Node {
 	switch {

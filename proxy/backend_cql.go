@@ -1,0 +1,53 @@
+package proxy
+
+import (
+	"context"
+
+	"github.com/portside-db/portside/adapters/scylla"
+	"github.com/portside-db/portside/config"
+	"github.com/portside-db/portside/internal/protocol"
+	"github.com/portside-db/portside/proxy/internal/cqlserver"
+	"github.com/portside-db/portside/proxy/internal/front"
+	"github.com/portside-db/portside/proxy/internal/intake"
+	"github.com/portside-db/portside/proxy/internal/lease"
+	"github.com/portside-db/portside/proxy/internal/roster"
+)
+
+// cqlBackend is also each of its shares, which have no state of their own.
+type cqlBackend struct{ *scylla.Adapter }
+
+func newCQLBackend(n *node) (cqlBackend, error) {
+	cfg := scylla.Config{
+		Loop: n.loop, Clock: n.clock, Deployment: n.cfg.Deployment, Timeout: n.cfg.Timeout, Log: n.log,
+		RejectUnguarded: n.cfg.RejectUnguarded, MaxImageBytes: n.cfg.Window.MaxImageBytes,
+		OnSchemaChange: func(event []byte) {
+			if n.listener != nil {
+				cqlserver.Announce(n.listener, event)
+			}
+		},
+	}
+	for _, e := range n.cfg.Endpoints() {
+		cfg.Contacts, cfg.User, cfg.Password = append(cfg.Contacts, e.Addr), e.User, e.Password
+	}
+	b := cqlBackend{scylla.New(cfg)}
+	n.spawn(n.ctx, b.Run)
+	return b, nil
+}
+
+func (cqlBackend) ownWrites() protocol.OwnWrites { return nil }
+
+func (b cqlBackend) listen(cfg intake.Config) *intake.Intake { return cqlserver.New(cfg, b.Adapter) }
+
+func (b cqlBackend) adopt(r *roster.Roster, f *front.Front) {
+	b.Adopt(scylla.Roster{
+		Do: f.Do, OwnerOfRange: r.ShareOfShard(), Owners: len(r.Homes()), Simple: r.Mode == config.ModeSimple, Tables: r.Tables,
+	})
+}
+
+func (b cqlBackend) open(context.Context, *roster.Roster, int, *lease.Keeper) share {
+	b.Fence()
+	return b
+}
+
+func (cqlBackend) Tick()       {}
+func (cqlBackend) Quiet() bool { return true }
