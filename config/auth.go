@@ -3,7 +3,6 @@ package config
 import (
 	"cmp"
 	"errors"
-	"slices"
 	"strings"
 )
 
@@ -14,21 +13,6 @@ const (
 
 // Credentials are a user and a password. Without a password they mean none.
 type Credentials struct{ User, Password string }
-
-// TLS holds the files for each kind of connection.
-type TLS struct {
-	// Store applies to rediss:// and rediss-cluster:// stores.
-	Store TLSFiles
-	// Peers is for both ends of the links between sidecars.
-	Peers TLSFiles
-}
-
-// TLSFiles names the PEM files of one side of a connection.
-type TLSFiles struct {
-	CAFile, CertFile, KeyFile string
-	// ServerName is the name expected in the server's certificate; empty for its host.
-	ServerName string
-}
 
 // readPassword settles the password and password_file of a section. Either of
 // them in a flag or variable overrides the other in the file.
@@ -88,18 +72,5 @@ func (p *problems) resolveAuth(c *Config) {
 func (p *problems) shortPassword(key, password string) {
 	if len(password) > maxPasswordBytes {
 		p.with(key, "is longer than %d bytes", maxPasswordBytes)
-	}
-}
-
-func (p *problems) checkTLS(c Config) {
-	files := c.TLS.Store
-	plain := !slices.ContainsFunc(c.Endpoints(), func(e Endpoint) bool { return e.TLS || e.Addr == "" })
-	switch {
-	case files != TLSFiles{} && len(c.Stores) > 0 && plain:
-		p.with("tls.store", "applies only to rediss:// and rediss-cluster:// stores")
-	case files.CertFile != "" && files.KeyFile == "":
-		p.with("tls.store.cert_file", "needs tls.store.key_file")
-	case files.CertFile == "" && files.KeyFile != "":
-		p.with("tls.store.key_file", "needs tls.store.cert_file")
 	}
 }

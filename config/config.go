@@ -47,11 +47,13 @@ type Config struct {
 	Name string
 	// Listen is the address for applications.
 	Listen string
-	// Admin is the address of /healthz, /readyz and /metrics; empty for none.
+	// Admin is the address of /healthz, /readyz, /status and /metrics; empty for none.
 	Admin string
 	// Auth is what Redis clients must give.
 	Auth Credentials
 	TLS  TLS
+	// InsecurePeers lets the peer port be bound beyond loopback without TLS.
+	InsecurePeers bool
 
 	// Tables limits guarding to these CQL tables, each keyspace.table or
 	// keyspace.*. When it is empty, all tables are guarded.
@@ -59,6 +61,7 @@ type Config struct {
 	// RejectUnguarded refuses what falls outside the guarantee instead of counting it.
 	RejectUnguarded bool
 
+	Limits Limits
 	Window Window
 	Clock  Clock
 	Log    Log
@@ -106,7 +109,7 @@ type Sidecar struct {
 	Peer   string
 	Admin  string
 	// Owns lists the shards that this sidecar owns, counting from 0; see
-	// Config.Shards.
+	// Config.Shards. An empty list that is not nil makes it a standby.
 	Owns []int
 }
 
@@ -138,6 +141,7 @@ func Default() Config {
 		Deployment:   "default",
 		Lease:        4 * time.Second,
 		Auth:         Credentials{User: defaultUser},
+		Limits:       Limits{Connections: 1 << 16, BufferBytes: 1 << 30},
 		Window:       Window{MaxAge: 5 * time.Second, MaxBytes: 32 << 20, MaxImageBytes: 256 << 10},
 		Clock:        Clock{MaxAhead: time.Minute},
 		Log:          Log{Level: "info", Format: "text"},

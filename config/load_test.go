@@ -59,7 +59,7 @@ func equal(t *testing.T, got, want any) {
 
 func TestAStoreIsAllThatIsRequired(t *testing.T) {
 	want := Default()
-	want.Listen = "127.0.0.1:6380"
+	want.Listen, want.Limits.RequestBytes = "127.0.0.1:6380", 513<<20
 	want.Stores = []string{"redis://one:6379", "redis://[::1]:7002", "redis://127.0.0.1:7003"}
 	equal(t, input{flags: "--store redis://One,redis://[::1]:7002/0 --store redis://:7003"}.mustLoad(t), want)
 }
@@ -84,6 +84,11 @@ stores:
 name: a
 listen: :1
 admin: 0.0.0.0:2
+deployment: shop
+lease: 5s
+profiling: true
+insecure_peers: yes
+limits: {connections: 7, request_bytes: 1MiB, buffer_bytes: 2MiB}
 timeout: 1s
 drain_timeout: 2s
 window: {max_age: 3s, max_bytes: 1.5 MiB, max_image_bytes: 2kb}
@@ -93,7 +98,9 @@ sidecars: [{name: a, peer: "p:3", owns: [0]}]
 `}.mustLoad(t)
 	equal(t, got, Config{
 		Mode: ModeSimple, Stores: []string{"redis://s:1"}, Name: "a", Listen: "127.0.0.1:1", Admin: "0.0.0.0:2",
-		Auth:    Credentials{User: "default"},
+		Auth:       Credentials{User: "default"},
+		Deployment: "shop", Lease: 5 * time.Second, Profiling: true, InsecurePeers: true,
+		Limits:  Limits{Connections: 7, RequestBytes: 1 << 20, BufferBytes: 2 << 20},
 		Timeout: time.Second, DrainTimeout: 2 * time.Second,
 		Window:   Window{MaxAge: 3 * time.Second, MaxBytes: 3 << 19, MaxImageBytes: 2000},
 		Clock:    Clock{MaxAhead: 4 * time.Minute, Offset: -200 * time.Millisecond},

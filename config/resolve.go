@@ -12,7 +12,10 @@ const (
 	defaultCQLListen = "127.0.0.1:9043"
 )
 
-var tableName = regexp.MustCompile(`^\w+\.(\w+|\*)$`)
+var (
+	tableName = regexp.MustCompile(`^\w+\.(\w+|\*)$`)
+	plainName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_.-]{0,62}$`)
+)
 
 // Resolve validates c and fills in what follows from it: each sidecar's Owns,
 // and Listen and Admin from this sidecar's entry unless they are set. In the
@@ -36,6 +39,9 @@ func (p *problems) resolve(c Config) (Config, error) {
 	if c.Clock.Offset.Abs() > 24*time.Hour {
 		p.with("clock.offset", "is %v; it must be within 24h", c.Clock.Offset)
 	}
+	p.checkName("deployment", c.Deployment)
+	p.checkLease(c)
+	p.resolveLimits(&c)
 	p.resolveStores(c.Stores)
 	p.resolvePlacement(&c)
 	p.resolveAuth(&c)
@@ -65,6 +71,23 @@ func (p *problems) positive(key string, d time.Duration) {
 func (p *problems) notNegative(key string, sizeBytes int64) {
 	if sizeBytes < 0 {
 		p.with(key, "is %d; it must not be negative", sizeBytes)
+	}
+}
+
+func (p *problems) checkName(key, name string) bool {
+	valid := plainName.MatchString(name)
+	if !valid {
+		p.with(key, "%s must be up to 63 letters, digits, dots, dashes and underscores, starting with a letter or digit", quote(name))
+	}
+	return valid
+}
+
+func (p *problems) checkLease(c Config) {
+	switch {
+	case c.CQL() && c.Lease < 3*time.Second:
+		p.with("lease", "is %v; with CQL it must be at least 3s, since writes stop 2s before it ends", c.Lease)
+	case c.Lease < time.Second:
+		p.with("lease", "is %v; it must be at least 1s", c.Lease)
 	}
 }
 

@@ -2,11 +2,8 @@ package config
 
 import (
 	"net/netip"
-	"regexp"
 	"slices"
 )
-
-var sidecarName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_.-]{0,62}$`)
 
 func (p *problems) resolveRoster(c Config) {
 	roster := c.Sidecars
@@ -15,8 +12,7 @@ func (p *problems) resolveRoster(c Config) {
 		switch twin := slices.IndexFunc(earlier, func(e Sidecar) bool { return e.Name == s.Name }); {
 		case s.Name == "":
 			p.with(path+".name", "is required")
-		case !sidecarName.MatchString(s.Name):
-			p.with(path+".name", "%s must be up to 63 letters, digits, dots, dashes and underscores, starting with a letter or digit", quote(s.Name))
+		case !p.checkName(path+".name", s.Name):
 			s.Name = path // later messages show the name
 		case twin >= 0:
 			p.with(path+".name", "%q is also the name of sidecars[%d]", s.Name, twin)
@@ -60,15 +56,8 @@ func (p *problems) distinctAddrs(path string, s Sidecar) {
 func (p *problems) resolveOwners(c Config) {
 	roster, shards := c.Sidecars, c.Shards()
 	kind := map[storeKind]string{standalone: "stores", redisCluster: "slots", cqlCluster: "token ranges"}[c.storeKind()]
-	if !slices.ContainsFunc(roster, func(s Sidecar) bool { return s.Owns != nil }) {
-		contiguous := c.storeKind() != standalone
-		for shard := range shards {
-			s := &roster[shard%len(roster)]
-			if contiguous {
-				s = &roster[shard*len(roster)/shards]
-			}
-			s.Owns = append(s.Owns, shard)
-		}
+	if !slices.ContainsFunc(roster, func(s Sidecar) bool { return len(s.Owns) > 0 }) {
+		p.dealShards(c)
 		return
 	}
 	owners := make([]*Sidecar, shards)
@@ -88,5 +77,26 @@ func (p *problems) resolveOwners(c Config) {
 		if owner == nil && (shard == 0 || owners[shard-1] != nil) {
 			p.with("sidecars", "shard %d has no owner; once any sidecar has owns, every shard must be listed", shard)
 		}
+	}
+}
+
+func (p *problems) dealShards(c Config) {
+	var owners []*Sidecar
+	for i, s := range c.Sidecars {
+		if s.Owns == nil {
+			owners = append(owners, &c.Sidecars[i])
+		}
+	}
+	if len(owners) == 0 {
+		p.with("sidecars", "every sidecar is a standby; at least one must own shards")
+		return
+	}
+	shards, contiguous := c.Shards(), c.storeKind() != standalone
+	for shard := range shards {
+		s := owners[shard%len(owners)]
+		if contiguous {
+			s = owners[shard*len(owners)/shards]
+		}
+		s.Owns = append(s.Owns, shard)
 	}
 }

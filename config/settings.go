@@ -47,15 +47,27 @@ var settings = []setting{
 	{key: "tls.store.cert_file", field: func(c *draft) any { return &c.TLS.Store.CertFile }},
 	{key: "tls.store.key_file", field: func(c *draft) any { return &c.TLS.Store.KeyFile }},
 	{key: "tls.store.server_name", field: func(c *draft) any { return &c.TLS.Store.ServerName }},
-	{"deployment", func(c *draft) any { return &c.Deployment }, "deployment", "`name` that tells this deployment's leases from others on the same store (default default)"},
+	{key: "tls.clients.cert_file", field: func(c *draft) any { return &c.TLS.Clients.CertFile }},
+	{key: "tls.clients.key_file", field: func(c *draft) any { return &c.TLS.Clients.KeyFile }},
+	{key: "tls.clients.ca_file", field: func(c *draft) any { return &c.TLS.Clients.CAFile }},
+	{key: "tls.peers.cert_file", field: func(c *draft) any { return &c.TLS.Peers.CertFile }},
+	{key: "tls.peers.key_file", field: func(c *draft) any { return &c.TLS.Peers.KeyFile }},
+	{key: "tls.peers.ca_file", field: func(c *draft) any { return &c.TLS.Peers.CAFile }},
+	{key: "tls.peers.server_name", field: func(c *draft) any { return &c.TLS.Peers.ServerName }},
+	{key: "insecure_peers", field: func(c *draft) any { return &c.InsecurePeers }},
+	{"deployment", func(c *draft) any { return &c.Deployment }, "deployment", "`name` that tells this deployment's leases from others on the same store (default \"default\")"},
 	{"name", func(c *draft) any { return &c.Name }, "name", "this sidecar's `name` in the roster; without one it owns nothing"},
 	{"listen", func(c *draft) any { return &c.Listen }, "listen", "`address` for applications (default " + defaultListen + ", or " + defaultCQLListen + " for CQL)"},
-	{"admin", func(c *draft) any { return &c.Admin }, "admin", "`address` of /healthz, /readyz and /metrics (default none)"},
+	{"admin", func(c *draft) any { return &c.Admin }, "admin", "`address` of /healthz, /readyz, /status and /metrics (default none)"},
+	{key: "profiling", field: func(c *draft) any { return &c.Profiling }},
 	{"tables", func(c *draft) any { return &c.Tables }, "tables", "CQL `tables` to guard, as keyspace.table,keyspace.* (default all)"},
 	{"unguarded", func(c *draft) any { return (*rejection)(&c.RejectUnguarded) }, "unguarded", "`action` on requests outside the guarantee: count (default) or reject"},
 	{key: "timeout", field: func(c *draft) any { return &c.Timeout }},
 	{key: "lease", field: func(c *draft) any { return &c.Lease }},
 	{key: "drain_timeout", field: func(c *draft) any { return &c.DrainTimeout }},
+	{key: "limits.connections", field: func(c *draft) any { return &c.Limits.Connections }},
+	{key: "limits.request_bytes", field: func(c *draft) any { return &c.Limits.RequestBytes }},
+	{key: "limits.buffer_bytes", field: func(c *draft) any { return &c.Limits.BufferBytes }},
 	{key: "window.max_age", field: func(c *draft) any { return &c.Window.MaxAge }},
 	{key: "window.max_bytes", field: func(c *draft) any { return &c.Window.MaxBytes }},
 	{key: "window.max_image_bytes", field: func(c *draft) any { return &c.Window.MaxImageBytes }},
@@ -100,10 +112,26 @@ func (s setting) set(c *draft, raw string) (err error) {
 		if *field, err = time.ParseDuration(text); err != nil {
 			err = fmt.Errorf("%s is not a duration; write a number and a unit, such as 500ms or 5s", quote(text))
 		}
+	case *bool:
+		*field, err = parseSwitch(text)
+	case *int:
+		if *field, err = strconv.Atoi(text); err != nil {
+			err = fmt.Errorf("%s is not a whole number", quote(text))
+		}
 	case *int64:
 		*field, err = parseSize(text)
 	}
 	return err
+}
+
+func parseSwitch(text string) (bool, error) {
+	switch strings.ToLower(text) {
+	case "true", "on", "yes", "1":
+		return true, nil
+	case "false", "off", "no", "0":
+		return false, nil
+	}
+	return false, fmt.Errorf("%s is not true or false", quote(text))
 }
 
 var (

@@ -97,8 +97,8 @@ func parseStore(text string, first scheme) (store, error) {
 	case !strings.Contains(text, "://"):
 		return store{}, first.malformed()
 	case !known:
-		return store{}, errors.New("this kind of store is not supported; expected redis://, rediss://, redis-cluster://, rediss-cluster:// or scylla://")
-	case own.kind != first.kind || own.kind == redisCluster && own.tls != first.tls:
+		return store{}, errors.New("this kind of store is not supported; expected redis://, rediss://, redis-cluster://, rediss-cluster://, scylla:// or scyllas://")
+	case own.kind != first.kind || own.kind != standalone && own.tls != first.tls:
 		return store{}, errors.New(first.name + ":// and " + own.name + ":// stores cannot be mixed")
 	default:
 		return own.parse(text)

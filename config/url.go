@@ -37,6 +37,8 @@ var schemes = []scheme{
 	{"rediss-cluster", redisCluster, true},
 	{"scylla", cqlCluster, false},
 	{"cassandra", cqlCluster, false},
+	{"scyllas", cqlCluster, true},
+	{"cassandras", cqlCluster, true},
 }
 
 // schemeOf falls back on redis://.
