@@ -8,7 +8,8 @@ import (
 	"github.com/spf13/pflag"
 )
 
-const fileVariable = envPrefix + "CONFIG"
+// FileVariable names the file where no flag does.
+const FileVariable = envPrefix + "CONFIG"
 
 // AddFlags defines the flags that Load reads.
 func AddFlags(flags *pflag.FlagSet) {
@@ -28,7 +29,7 @@ func AddFlags(flags *pflag.FlagSet) {
 func Load(flags *pflag.FlagSet, environ []string) (Config, error) {
 	l := newLoader()
 	variables := l.variables(environ)
-	path := variables[fileVariable]
+	path := variables[FileVariable]
 	if flags.Changed("config") {
 		path = flagText(flags, "config")
 	}
@@ -75,7 +76,7 @@ func newLoader() *loader {
 // PORTSIDE_* names it refuses only near misses, because Kubernetes adds its own
 // for a service named portside.
 func (l *loader) variables(environ []string) map[string]string {
-	known := []string{fileVariable}
+	known := []string{FileVariable}
 	for _, s := range settings {
 		known = append(known, s.variable())
 	}

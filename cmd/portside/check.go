@@ -66,7 +66,7 @@ Exits with 0 if there is no anomaly, 1 if there is one, and 2 without a verdict.
 				return err
 			}
 			if err = result.WriteReport(cmd.OutOrStdout()); err == nil && result.Anomalies > 0 {
-				return errAnomaly
+				return errFinding
 			}
 			return err
 		},

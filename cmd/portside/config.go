@@ -1,14 +1,11 @@
 package main
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"io"
-	"net/url"
+	"net/netip"
 	"os"
-	"slices"
-	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -36,8 +33,8 @@ func configCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			if _, err := certs.Client(certs.Files(cfg.TLS.Store), nil); err != nil {
-				return fmt.Errorf("tls.store: %w", err)
+			if err := checkSecurity(cfg); err != nil {
+				return err
 			}
 			_, err = io.WriteString(cmd.OutOrStdout(), summary(cfg))
 			return err
@@ -54,74 +51,26 @@ func configCommand() *cobra.Command {
 	return cmd
 }
 
-func summary(cfg config.Config) string {
-	owners := make([]string, cfg.Shards())
+// checkSecurity finds what would stop serve at start, short of looking up a name.
+func checkSecurity(cfg config.Config) error {
+	if _, err := certs.Client(certs.Files(cfg.TLS.Store), nil); err != nil {
+		return fmt.Errorf("tls.store: %w", err)
+	}
+	for _, port := range []struct {
+		key   string
+		files config.TLSFiles
+	}{{"tls.clients", cfg.TLS.Clients}, {"tls.peers", cfg.TLS.Peers}} {
+		if port.files.CertFile == "" {
+			continue
+		}
+		if _, err := certs.Server(certs.Files(port.files), nil); err != nil {
+			return fmt.Errorf("%s: %w", port.key, err)
+		}
+	}
 	for _, s := range cfg.Sidecars {
-		for _, shard := range s.Owns {
-			owners[shard] = s.Name + " at " + s.Peer
+		if peer, err := netip.ParseAddrPort(s.Peer); err == nil && s.Name == cfg.Name {
+			return cfg.CheckPeerIP(peer.Addr())
 		}
 	}
-	var b strings.Builder
-	fmt.Fprintf(&b, "The configuration is valid. Mode %s, listen %s, admin %s.\n", cfg.Mode, cfg.Listen, cmp.Or(cfg.Admin, "none"))
-	stores := redactedStores(cfg)
-	switch {
-	case cfg.CQL():
-		for _, store := range stores {
-			fmt.Fprintf(&b, "Contact point %s.\n", store)
-		}
-		fmt.Fprintf(&b, "Guarded tables: %s.\n", cmp.Or(strings.Join(cfg.Tables, ", "), "all"))
-		summarizeRanges(&b, "Token ranges", owners)
-	case cfg.RedisCluster():
-		for _, store := range stores {
-			fmt.Fprintf(&b, "Seed node %s.\n", store)
-		}
-		summarizeRanges(&b, "Slots", owners)
-	default:
-		for shard, store := range stores {
-			fmt.Fprintf(&b, "Shard %d, %s, is owned by %s.\n", shard, store, cmp.Or(owners[shard], "this sidecar"))
-		}
-	}
-	if k := cfg.Ketama; k != nil {
-		fmt.Fprintf(&b, "Keys are placed by ketama, with hash %s and hash tag %s.\n", k.Hash, cmp.Or(k.HashTag, "none"))
-	}
-	summarizeSecurity(&b, cfg)
-	if len(cfg.Sidecars) > 0 && cfg.Name == "" {
-		b.WriteString("Without --name, this sidecar is a front that owns nothing.\n")
-	}
-	return b.String()
-}
-
-// redactedStores shows the user that each store will see, wherever it was given.
-func redactedStores(cfg config.Config) []string {
-	stores := make([]string, len(cfg.Stores))
-	for i, e := range cfg.Endpoints() {
-		if u, err := url.Parse(cfg.Stores[i]); err == nil {
-			if e.Password != "" {
-				u.User = url.UserPassword(e.User, e.Password)
-			}
-			stores[i] = u.Redacted()
-		}
-	}
-	return stores
-}
-
-func summarizeRanges(b *strings.Builder, kind string, owners []string) {
-	first := 0
-	for last, owner := range owners {
-		if last+1 == len(owners) || owners[last+1] != owner {
-			fmt.Fprintf(b, "%s %d-%d are owned by %s.\n", kind, first, last, cmp.Or(owner, "this sidecar"))
-			first = last + 1
-		}
-	}
-}
-
-func summarizeSecurity(b *strings.Builder, cfg config.Config) {
-	if slices.ContainsFunc(cfg.Endpoints(), func(e config.Endpoint) bool { return e.TLS }) {
-		files := cfg.TLS.Store
-		fmt.Fprintf(b, "TLS to the store trusts %s and expects %s; client certificate %s.\n",
-			cmp.Or(files.CAFile, "the system's roots"), cmp.Or(files.ServerName, "each store's host"), cmp.Or(files.CertFile, "none"))
-	}
-	if cfg.Auth.Password != "" {
-		fmt.Fprintf(b, "Clients must authenticate as %s.\n", cfg.Auth.User)
-	}
+	return nil
 }

@@ -22,7 +22,7 @@ and embedded miniredis otherwise.`,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			err := demo.Run(cmd.Context(), cmd.OutOrStdout(), keep)
 			if errors.Is(err, demo.ErrAnomaly) {
-				return errAnomaly
+				return errFinding
 			}
 			return err
 		},

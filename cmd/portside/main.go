@@ -16,20 +16,20 @@ import (
 )
 
 const (
-	exitAnomaly = 1
+	exitFinding = 1
 	exitError   = 2
 	exitSignal  = 128
 )
 
-// errAnomaly ends a command that has already printed the anomaly.
-var errAnomaly = errors.New("anomaly found")
+// errFinding ends a command that has already printed what it found: an anomaly, or keys that are not served.
+var errFinding = errors.New("found something wrong")
 
 func main() {
 	logging.Disable() // go-redis prints the errors that it also returns
 	err := rootCommand().ExecuteContext(untilSignal())
 	switch {
-	case errors.Is(err, errAnomaly):
-		os.Exit(exitAnomaly)
+	case errors.Is(err, errFinding):
+		os.Exit(exitFinding)
 	case errors.Is(err, context.Canceled):
 		fmt.Fprintln(os.Stderr, "portside: interrupted:", err)
 		os.Exit(exitError)
@@ -49,7 +49,7 @@ func rootCommand() *cobra.Command {
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w; see %s --help", err, cmd.CommandPath())
 	})
-	root.AddCommand(serveCommand(), configCommand(), checkCommand(), demoCommand())
+	root.AddCommand(serveCommand(), configCommand(), statusCommand(), applyCommand(), checkCommand(), demoCommand())
 	return root
 }
 

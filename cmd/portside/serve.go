@@ -6,6 +6,8 @@ import (
 	"io"
 	"log/slog"
 	"os"
+	"os/signal"
+	"syscall"
 
 	"github.com/spf13/cobra"
 
@@ -20,14 +22,16 @@ func serveCommand() *cobra.Command {
 		Long: `Run a sidecar.
 
 Flags override PORTSIDE_* variables, which override the file. SIGINT or SIGTERM
-stops it once open requests are answered; a second signal stops it at once.`,
+stops it once open requests are answered; a second signal stops it at once.
+SIGHUP reads the configuration again, and takes on auth and clock.offset.`,
 		Example: `  portside serve --store redis://127.0.0.1:7001,redis://127.0.0.1:7002
   portside serve --store scylla://127.0.0.1:9042
   portside serve --config portside.yaml --name a                  # a sidecar of the roster
   portside serve --config portside.yaml --listen 127.0.0.1:6390   # a front that owns nothing`,
 		Args: noArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			cfg, err := config.Load(cmd.Flags(), os.Environ())
+			load := func() (config.Config, error) { return config.Load(cmd.Flags(), os.Environ()) }
+			cfg, err := load()
 			if err != nil {
 				return err
 			}
@@ -35,24 +39,36 @@ stops it once open requests are answered; a second signal stops it at once.`,
 			if err != nil {
 				return err
 			}
-			return serve(cmd.Context(), cfg, log)
+			return serve(cmd.Context(), cfg, load, log)
 		},
 	}
 	config.AddFlags(cmd.Flags())
 	return cmd
 }
 
-func serve(ctx context.Context, cfg config.Config, log *slog.Logger) error {
+func serve(ctx context.Context, cfg config.Config, load func() (config.Config, error), log *slog.Logger) error {
 	defer paceCollector()()
+	hangUps := make(chan os.Signal, 1)
+	signal.Notify(hangUps, syscall.SIGHUP)
+	defer signal.Stop(hangUps)
 
 	sidecar, err := proxy.Start(cfg, log)
 	if err != nil {
 		return err
 	}
-	if sidecar.WaitReady(ctx) == nil {
-		log.Info("ready")
+	go func() {
+		if sidecar.WaitReady(ctx) == nil {
+			log.Info("ready")
+		}
+	}()
+	settings := reloader{load: load, log: log, running: cfg}
+	for ctx.Err() == nil {
+		select {
+		case <-hangUps:
+			settings.reload(sidecar)
+		case <-ctx.Done():
+		}
 	}
-	<-ctx.Done()
 
 	log.Info("stopping", "drain_timeout", cfg.DrainTimeout.String())
 	drain, cancel := context.WithTimeout(context.WithoutCancel(ctx), cfg.DrainTimeout)

@@ -1,4 +1,4 @@
-// Package status is what a sidecar tells of itself at /status.
+// Package status is what a sidecar tells of itself at /status, and the merging of that into a report.
 package status
 
 // Sidecar is one sidecar's view of its deployment.
