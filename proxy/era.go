@@ -64,7 +64,7 @@ func newEra(n *node, r *roster.Roster) *era {
 	var links []protocol.Link
 	for share, home := range e.homes {
 		e.routes = append(e.routes, route.New(route.Config{
-			Now: n.loop.Now, Defer: n.loop.Defer, Patience: min(n.cfg.Timeout, n.cfg.Lease+time.Second),
+			Now: n.loop.Now, Defer: n.loop.Defer, Patience: min(n.cfg.Timeout, n.cfg.Lease+time.Second), Hopeless: n.board.Differs,
 			Why: func() error { return cmp.Or(e.trouble(share), errors.New("the keys are moving to another sidecar")) },
 		}))
 		if links = append(links, e.routes[share]); e.self >= 0 {

@@ -53,6 +53,11 @@ func (b *Board) Changing() bool { return b.charter.rec.Next != nil }
 // Agreed reports whether this sidecar's roster is the one in force.
 func (b *Board) Agreed() bool { return b.agreed(b.own.Digest()) }
 
+// Differs reports whether another roster is in force, which this sidecar will neither follow nor replace.
+func (b *Board) Differs() bool {
+	return (!b.member || b.refused || b.served) && b.digest != "" && !b.Changing() && !b.Agreed()
+}
+
 // Generation rises with each change.
 func (b *Board) Generation() uint64 { return b.charter.rec.Generation }
 

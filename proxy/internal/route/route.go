@@ -42,6 +42,8 @@ type Config struct {
 	Defer func(func())
 	// Patience is how long requests wait for the share to have a holder.
 	Patience time.Duration
+	// Hopeless, unless nil, reports that none will come, so that nothing waits.
+	Hopeless func() bool
 	// Why says why it has none.
 	Why func() error
 }
@@ -120,7 +122,9 @@ func (r *Route) Send(req *protocol.Request, done func(protocol.Reply)) {
 // holder that is leaving may need those to finish what it has begun.
 func waits(kind protocol.Kind) bool { return kind.BeginsWork() && kind != protocol.Propose }
 
-func (r *Route) patient() bool { return r.cfg.Now().Sub(r.shutAt) < r.cfg.Patience }
+func (r *Route) patient() bool {
+	return r.cfg.Now().Sub(r.shutAt) < r.cfg.Patience && (r.cfg.Hopeless == nil || !r.cfg.Hopeless())
+}
 
 func (r *Route) refusal() protocol.Reply {
 	return protocol.Reply{Result: protocol.Failure(protocol.Refused, fmt.Sprint(r.cfg.Why()))}
