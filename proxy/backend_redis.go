@@ -20,6 +20,7 @@ type redisBackend struct {
 	*redis.Commands
 	node    *node
 	options respserver.Options
+	auditor *redis.Auditor
 }
 
 func newRedisBackend(n *node) (*redisBackend, error) {
@@ -44,6 +45,7 @@ func newRedisBackend(n *node) (*redisBackend, error) {
 	b := &redisBackend{
 		Registers: &redis.Registers{Loop: n.loop, Layout: layout, Deployment: cfg.Deployment, Timeout: cfg.Lease / 4},
 		Commands:  redis.NewCommands(n.loop, layout, cfg.Timeout), node: n,
+		auditor: &redis.Auditor{Layout: layout, Timeout: cfg.Timeout, Log: n.log},
 	}
 	b.options = respserver.Options{
 		Planner: redis.NewPlanner(layout, b.Commands), Commands: b.Commands,
@@ -65,6 +67,11 @@ func (b *redisBackend) listen(cfg intake.Config) *intake.Intake {
 func (b *redisBackend) adopt(r *roster.Roster, _ *front.Front) {
 	b.options.Mode = string(r.Mode)
 	b.options.Planner.Adopt(r.ShareOfShard())
+	// Not in open: some of the settings keep a sidecar from ever getting a lease.
+	if self := b.node.memberOf(r); self >= 0 {
+		owned := r.Members[self].Shards()
+		b.node.spawn(b.node.ctx, func(ctx context.Context) { b.auditor.Run(ctx, owned) })
+	}
 }
 
 func (b *redisBackend) open(ctx context.Context, r *roster.Roster, member int, keeper *lease.Keeper) share {
