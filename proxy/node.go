@@ -85,7 +85,7 @@ func (n *node) serve(r *roster.Roster, label string) (err error) {
 	n.board = lease.NewBoard(&n.leases, r, n.memberOf(r) >= 0)
 	n.board.Follow = n.follow
 	n.era = newEra(n, r)
-	n.listener = n.backend.listen(intake.Config{Loop: n.loop, Front: n.era.front, Log: n.log})
+	n.listener = n.backend.listen(intake.Config{Loop: n.loop, Front: n.era.front, Log: n.log, Limits: n.cfg.Limits})
 	n.loop.OnTick(n.tick)
 	return nil
 }

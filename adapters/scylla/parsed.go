@@ -11,7 +11,11 @@ import (
 	"github.com/portside-db/portside/internal/cql"
 )
 
-const idBytes = 16
+const (
+	idBytes = 16
+	// maxSearchedNames is how many names of markers are searched one by one, which needs no allocation.
+	maxSearchedNames = 64
+)
 
 // source is a statement's text, and the keyspace in which it was given.
 type source struct{ keyspace, text string }
@@ -58,6 +62,8 @@ func (a *Adapter) parse(src source, recurs bool) *parsed {
 			edits = append(edits, p.qualify(s)...)
 		}
 		p.qualified = applyEdits(src.text, edits)
+	}
+	if recurs && len(src.text) <= maxPreparedBytes {
 		a.parsed.put(src, p)
 	}
 	return p
@@ -91,10 +97,30 @@ func (p *parsed) bind(values [][]byte, names []string) ([][]byte, error) {
 	if names == nil && len(values) == len(markers) {
 		return values, nil
 	}
+	var places map[string]int
+	if len(markers)+len(names) > maxSearchedNames {
+		places = map[string]int{}
+		for at, name := range slices.Backward(names) {
+			places[name] = at
+		}
+	}
+	find := func(name string) int {
+		if places == nil {
+			return slices.Index(names, name)
+		}
+		if at, ok := places[name]; ok {
+			return at
+		}
+		return -1
+	}
 	if names == nil {
 		// ScyllaDB gives a name one value, however often it is used.
 		for _, m := range markers {
-			if m.Name == "" || !slices.Contains(names, m.Name) {
+			isNew := find(m.Name) < 0
+			if isNew && places != nil {
+				places[m.Name] = len(names)
+			}
+			if isNew || m.Name == "" {
 				names = append(names, m.Name)
 			}
 		}
@@ -104,7 +130,7 @@ func (p *parsed) bind(values [][]byte, names []string) ([][]byte, error) {
 	}
 	bound, nextUnnamed := make([][]byte, len(markers)), 0
 	for i, m := range markers {
-		at := slices.Index(names, m.Name)
+		at := find(m.Name)
 		if m.Name == "" && at >= 0 {
 			at = nextUnnamed + slices.Index(names[nextUnnamed:], "")
 			if at < nextUnnamed {

@@ -3,6 +3,7 @@ package scylla
 import (
 	"bytes"
 	"strconv"
+	"strings"
 	"testing"
 )
 
@@ -25,9 +26,10 @@ func TestValuesFindTheirMarkers(t *testing.T) {
 
 func TestTheCacheKeepsWhatIsUsedAndStaysBounded(t *testing.T) {
 	var a Adapter
-	hot := a.parse(source{text: "SELECT * FROM hot"}, true)
-	for i := range 50_000 {
-		a.parse(source{text: "SELECT * FROM t" + strconv.Itoa(i)}, true)
+	prefix := "SELECT * /*" + strings.Repeat(" ", 1000) + "*/ FROM "
+	hot := a.parse(source{text: prefix + "hot"}, true)
+	for i := range 20_000 {
+		a.parse(source{text: prefix + "t" + strconv.Itoa(i)}, true)
 		if a.parse(hot.source, true) != hot {
 			t.Fatalf("a statement in constant use was dropped after %d others", i)
 		}

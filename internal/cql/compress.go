@@ -34,9 +34,12 @@ func (c Compression) Decompress(body []byte, maxBytes int) ([]byte, error) {
 	default:
 		return nil, errors.New("the frame is compressed, but STARTUP chose no compression")
 	}
-	// Neither format can make more than 255 bytes out of one.
-	if err == nil && (size > maxBytes || size > 255*len(body)) {
-		err = fmt.Errorf("it claims to hold %d bytes, and the limit is %d", size, min(maxBytes, 255*len(body)))
+	switch {
+	case err != nil:
+	case size > maxBytes:
+		err = fmt.Errorf("it claims to hold %d bytes, which is %w of %d", size, ErrTooLarge, maxBytes)
+	case size > 255*len(body): // Neither format can make more than 255 bytes out of one.
+		err = fmt.Errorf("it claims to hold %d bytes, and the limit for its length is %d", size, 255*len(body))
 	}
 	var out []byte
 	switch {

@@ -4,6 +4,7 @@ package cql
 
 import (
 	"encoding/binary"
+	"errors"
 	"fmt"
 )
 
@@ -23,6 +24,9 @@ const (
 
 	responseBit = 0x80
 )
+
+// ErrTooLarge is for a body that is longer than the caller allows.
+var ErrTooLarge = errors.New("above the limit")
 
 // Opcode is the kind of a message.
 type Opcode byte
@@ -85,7 +89,7 @@ func CutFrame(b []byte, maxBodyBytes int) (h Header, body []byte, n int, err err
 	h.Opcode = Opcode(b[4])
 	size := int64(binary.BigEndian.Uint32(b[5:]))
 	if size > int64(maxBodyBytes) {
-		return h, nil, 0, fmt.Errorf("a frame of %d bytes is above the limit of %d", size, maxBodyBytes)
+		return h, nil, 0, fmt.Errorf("a frame of %d bytes is %w of %d", size, ErrTooLarge, maxBodyBytes)
 	}
 	if n = HeaderBytes + int(size); len(b) < n {
 		return h, nil, 0, nil

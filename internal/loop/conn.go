@@ -8,7 +8,7 @@ import (
 
 const (
 	readBytes = 64 << 10
-	// keepBytes scales the buffers that an idle connection holds on to.
+	// keepBytes scales the buffers that a connection holds on to between messages.
 	keepBytes = 64 << 10
 )
 
@@ -41,6 +41,8 @@ type socket interface {
 	// idle reports whether all that write took has left the process.
 	idle() bool
 	setReading(on bool)
+	// trim lets go of a buffer that is not in use.
+	trim()
 	closeWrite()
 	close()
 }
@@ -61,6 +63,9 @@ type Conn struct {
 	sendBy time.Time
 	// linger is set by CloseAfterSend.
 	linger *linger
+	// counted is what meter, unless nil, has of this connection.
+	meter   *Meter
+	counted Meter
 }
 
 // Output returns the output buffer, to append to and hand back to Send.
@@ -76,6 +81,7 @@ func (c *Conn) Send(out []byte) {
 func (c *Conn) Queue(out []byte) {
 	if !c.closed {
 		c.out = out
+		c.recount()
 	}
 }
 
@@ -117,6 +123,7 @@ func (c *Conn) Close(cause error) {
 	}
 	c.closed = true
 	c.in, c.out, c.written = nil, nil, 0
+	c.recount()
 	c.socket.close()
 	delete(c.loop.conns, c)
 	delete(c.loop.lingering, c)
@@ -146,6 +153,7 @@ func (c *Conn) received(b []byte) {
 	if buffered {
 		c.in = append(c.in, b...)
 		b = c.in
+		c.recount()
 	}
 	used := 0
 	if !c.paused {
@@ -153,11 +161,12 @@ func (c *Conn) received(b []byte) {
 	}
 	switch {
 	case c.closed || c.linger != nil || buffered && used == 0:
-	case cap(c.in) > 2*keepBytes && len(b)-used < keepBytes:
+	case cap(c.in) > 2*keepBytes && len(b)-used < keepBytes || used == len(b) && c.crowded(c.in):
 		c.in = append([]byte(nil), b[used:]...)
 	default:
 		c.in = append(c.in[:0], b[used:]...)
 	}
+	c.recount()
 }
 
 func (c *Conn) readFailed(err error) {
@@ -212,9 +221,12 @@ func (c *Conn) advance(n int) {
 		c.sendBy = time.Time{}
 	}
 	switch unsent := c.Unsent(); {
-	case unsent == 0 && cap(c.out) > 16*keepBytes:
+	case unsent == 0 && (cap(c.out) > 16*keepBytes || c.crowded(c.out)):
 		c.out, c.written = nil, 0
+	case cap(c.out) > 16*keepBytes && unsent < cap(c.out)/4 && unsent <= c.written:
+		c.out, c.written = append([]byte(nil), c.out[c.written:]...), 0
 	case unsent <= c.written:
 		c.out, c.written = append(c.out[:0], c.out[c.written:]...), 0
 	}
+	c.recount()
 }

@@ -27,6 +27,7 @@ func (c *Conn) CloseAfterSend() {
 		return
 	}
 	c.paused, c.in = true, nil
+	c.recount()
 	c.linger = &linger{quietAt: c.loop.now.Add(TickInterval)}
 	c.socket.setReading(!c.ended)
 	c.markDirty()

@@ -154,6 +154,8 @@ func (s *fdSocket) write(b []byte) (int, error) {
 
 func (s *fdSocket) idle() bool { return true }
 
+func (s *fdSocket) trim() {}
+
 func (s *fdSocket) setReading(on bool) { s.watch(unix.EPOLLIN, on) }
 
 func (s *fdSocket) watch(event uint32, on bool) {

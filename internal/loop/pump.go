@@ -81,6 +81,8 @@ func (p *pump) write(b []byte) (int, error) {
 
 func (p *pump) idle() bool { return !p.writing }
 
+func (p *pump) trim() { p.chunk = nil }
+
 func (p *pump) setReading(on bool) {
 	if p.reading = on; on && p.parked {
 		p.parked = false

@@ -9,12 +9,17 @@ import (
 // The limits are those of a Redis with default settings.
 const (
 	maxArgumentBytes = 512 << 20
-	maxCommandBytes  = 1 << 30
 	maxInlineBytes   = 64 << 10
 )
 
+// MaxArguments bounds a client's command, counting its name.
+const MaxArguments = 1 << 20
+
 // CommandScanner finds where a client's command ends. Like Scanner, it resumes.
 type CommandScanner struct {
+	// MaxBytes, unless 0, is the sidecar's limit on a command, and turns on MaxArguments.
+	MaxBytes int
+
 	offset, missing int
 }
 
@@ -26,6 +31,9 @@ func (s *CommandScanner) Scan(b []byte) (int, error) {
 		if n == 0 && len(b) >= maxInlineBytes {
 			return 0, ProtocolError("too big inline request")
 		}
+		if s.MaxBytes > 0 && n > s.MaxBytes {
+			return 0, s.tooLarge()
+		}
 		return n, nil
 	}
 	if s.offset == 0 {
@@ -36,10 +44,13 @@ func (s *CommandScanner) Scan(b []byte) (int, error) {
 		if length == 0 {
 			return 0, nil
 		}
+		if s.MaxBytes > 0 && n > MaxArguments {
+			return 0, ProtocolError(fmt.Sprintf("invalid multibulk length: a command may have %d arguments", MaxArguments))
+		}
 		s.offset, s.missing = length, n
 	}
 	for ; s.missing > 0; s.missing-- {
-		length, err := argument(b[s.offset:], maxCommandBytes-s.offset)
+		length, err := s.argument(b[s.offset:])
 		if length == 0 {
 			return 0, err
 		}
@@ -50,7 +61,11 @@ func (s *CommandScanner) Scan(b []byte) (int, error) {
 	return n, nil
 }
 
-func argument(b []byte, roomBytes int) (int, error) {
+func (s *CommandScanner) tooLarge() error {
+	return ProtocolError(fmt.Sprintf("the command is larger than limits.request_bytes (%d)", s.MaxBytes))
+}
+
+func (s *CommandScanner) argument(b []byte) (int, error) {
 	if len(b) == 0 {
 		return 0, nil
 	}
@@ -62,8 +77,8 @@ func argument(b []byte, roomBytes int) (int, error) {
 	switch {
 	case length == malformed || n < 0 || n > maxArgumentBytes:
 		return 0, ProtocolError("invalid bulk length")
-	case end > roomBytes:
-		return 0, ProtocolError("the command is larger than 1 GiB")
+	case s.MaxBytes > 0 && end > s.MaxBytes-s.offset:
+		return 0, s.tooLarge()
 	case length == 0 || len(b) < end:
 		return 0, nil
 	case b[end-2] != '\r' || b[end-1] != '\n':

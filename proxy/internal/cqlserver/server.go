@@ -3,6 +3,8 @@ package cqlserver
 
 import (
 	"bytes"
+	"errors"
+	"fmt"
 	"net/netip"
 
 	"github.com/portside-db/portside/adapters/scylla"
@@ -19,10 +21,24 @@ const (
 
 // New returns an intake that speaks CQL.
 func New(cfg intake.Config, adapter *scylla.Adapter) *intake.Intake {
-	return intake.New(cfg, maxOpenRequests, func(conn *intake.Conn) intake.Speaker {
+	maxBytes := int(min(cfg.Limits.RequestBytes, cql.MaxBodyBytes))
+	return intake.New(cfg, intake.Protocol{MaxOpen: maxOpenRequests, Refuse: refuseConnection, Speak: func(conn *intake.Conn) intake.Speaker {
 		self, _ := netip.ParseAddrPort(conn.Local.String())
-		return &client{adapter: adapter, conn: conn, session: scylla.Connection{Self: self}}
-	})
+		return &client{adapter: adapter, conn: conn, maxBytes: maxBytes, session: scylla.Connection{Self: self}}
+	}})
+}
+
+// refuseConnection answers the first frame, since drivers heed an error only on a stream of theirs.
+func refuseConnection(input []byte, limit int) []byte {
+	if len(input) < cql.HeaderBytes {
+		return nil
+	}
+	h, _, _, _ := cql.CutFrame(input, 0)
+	if h.Version != cql.V3 {
+		h.Version = cql.V4
+	}
+	resp := scylla.Unavailable(fmt.Sprintf("too many clients: limits.connections is %d", limit))
+	return resp.AppendFrame(nil, h.Version, max(h.Stream, 0))
 }
 
 // Announce pushes a SCHEMA_CHANGE event to the clients that have asked for those.
@@ -49,6 +65,8 @@ func forVersion(event []byte, version byte) []byte {
 type client struct {
 	adapter *scylla.Adapter
 	conn    *intake.Conn
+	// maxBytes bounds a frame's body, also once it is decompressed.
+	maxBytes int
 
 	stage       stage
 	session     scylla.Connection
@@ -59,7 +77,7 @@ type client struct {
 func (c *client) Next(b []byte) int {
 	limit := maxHandshakeBytes
 	if c.stage == ready {
-		limit = cql.MaxBodyBytes
+		limit = c.maxBytes
 	}
 	h, body, n, err := cql.CutFrame(b, limit)
 	if n == 0 && err == nil {
@@ -74,6 +92,9 @@ func (c *client) Next(b []byte) int {
 		body, err = c.compression.Decompress(body, limit)
 	} else {
 		body = bytes.Clone(body)
+	}
+	if errors.Is(err, cql.ErrTooLarge) && limit == c.maxBytes && limit < cql.MaxBodyBytes {
+		err = fmt.Errorf("%w (limits.request_bytes)", err)
 	}
 	size := len(body)
 	c.conn.Begin(size)
@@ -104,6 +125,10 @@ func (c *client) execute(h cql.Header, body []byte, answer func(cql.Response)) {
 	req, err := cql.ParseRequest(h, body)
 	if err != nil {
 		answer(protocolError(err.Error()))
+		return
+	}
+	if err := c.adapter.Admit(req, c.maxBytes); err != nil {
+		answer(cql.Error(cql.CodeInvalid, "portside: "+err.Error()))
 		return
 	}
 	c.adapter.Execute(&c.session, req, func(resp cql.Response) {

@@ -12,9 +12,11 @@ const (
 	// A connection is not read while it has too many requests, or this many bytes
 	// of them, unanswered. The rest of a deep pipeline waits in TCP.
 	maxOpenBytes = 16 << 20
-	// maxUnsentBytes does the same for replies that the client has not taken. It
-	// is generous because many clients write a whole pipeline before they read.
+	// maxUnsentBytes does the same for replies that the client has not taken, and those
+	// still to come. It is generous because many clients write a whole pipeline before they read.
 	maxUnsentBytes = 64 << 20
+	// firstGuessBytes is how large replies are taken to be until some have been seen.
+	firstGuessBytes = 1 << 20
 	// maxStall is how long a client that is not being read may take no reply.
 	maxStall = time.Minute
 )
@@ -28,16 +30,27 @@ type Conn struct {
 	speaker Speaker
 
 	open, openBytes int
-	joined, held    bool
+	// replyBytes is what each open request is expected to bring: the largest of late, fading.
+	replyBytes   int
+	joined, held bool
 	// finishing is set once no more requests will be read.
 	finishing    bool
 	stalledSince time.Time
+
+	// countedBytes is what the budget has of openBytes and keptBytes.
+	keptBytes, countedBytes int
+	// listed is set while it is among the busy, and touched if it was used since the last sweep.
+	listed, touched bool
 }
 
 func (c *Conn) admit(conn *loop.Conn) loop.Handler {
 	in := c.intake
-	c.conn = conn
-	c.speaker = in.speak(c)
+	if len(in.conns) >= in.Limits.Connections {
+		return in.refuse(conn)
+	}
+	c.conn, c.replyBytes = conn, firstGuessBytes
+	conn.CountIn(&in.meter)
+	c.speaker = in.protocol.Speak(c)
 	in.conns[c] = struct{}{}
 	if in.draining {
 		c.Finish()
@@ -54,8 +67,10 @@ func (c *Conn) Output() []byte { return c.conn.Output() }
 
 // Answer sends out, and ends a request of the size that Begin was given.
 func (c *Conn) Answer(out []byte, bytes int) {
+	c.replyBytes = max(len(out)-len(c.conn.Output()), c.replyBytes-c.replyBytes/8)
 	c.conn.Send(out)
 	c.open, c.openBytes = c.open-1, c.openBytes-bytes
+	c.account()
 	if c.held = c.held && c.open > 0; c.finishing && c.open == 0 {
 		c.conn.CloseAfterSend()
 	}
@@ -69,6 +84,7 @@ func (c *Conn) Push(out []byte) bool {
 	}
 	if !c.finishing || c.open > 0 {
 		c.conn.Send(out)
+		c.account()
 	}
 	return true
 }
@@ -82,6 +98,7 @@ func (c *Conn) Drop(cause error) {
 		c.intake.Log.Warn("dropped a client", "addr", c.Remote.String(), "error", cause)
 		c.conn.Close(cause)
 	}
+	c.count()
 }
 
 // Finish closes the connection once what has been read is answered.
@@ -107,13 +124,13 @@ func (c *Conn) join() {
 }
 
 func (c *Conn) mayRead() bool {
-	return c.joined && !c.intake.paused && !c.held && !c.finishing && c.open < c.intake.maxOpen && c.openBytes < maxOpenBytes &&
-		c.conn.Unsent() < maxUnsentBytes
+	return c.joined && !c.intake.paused && !c.held && !c.finishing && c.open < c.intake.protocol.MaxOpen &&
+		c.openBytes < maxOpenBytes && c.conn.Unsent()+c.open*c.replyBytes < maxUnsentBytes && c.conn.Open()
 }
 
 func (c *Conn) resume() {
 	// Waiting for half of the room makes a deep pipeline travel in large batches.
-	if c.mayRead() && c.open <= c.intake.maxOpen/2 {
+	if c.mayRead() && c.open <= c.intake.protocol.MaxOpen/2 {
 		c.conn.Resume()
 	}
 }
@@ -131,6 +148,8 @@ func (c *Conn) dropIfStalled(now time.Time) {
 
 // Data implements loop.Handler.
 func (c *Conn) Data(b []byte) (used int) {
+	c.account()
+	c.intake.reading = true
 	for used < len(b) {
 		if !c.mayRead() {
 			c.conn.Pause()
@@ -142,6 +161,8 @@ func (c *Conn) Data(b []byte) (used int) {
 		}
 		used += n
 	}
+	c.intake.reading = false
+	c.count()
 	return used
 }
 
@@ -157,5 +178,6 @@ func (c *Conn) EOF() { c.Finish() }
 // Closed implements loop.Handler.
 func (c *Conn) Closed(error) {
 	delete(c.intake.conns, c)
+	c.count()
 	c.tellEnd()
 }

@@ -7,6 +7,7 @@ import (
 	"net"
 	"time"
 
+	"github.com/portside-db/portside/config"
 	"github.com/portside-db/portside/internal/loop"
 	"github.com/portside-db/portside/proxy/internal/front"
 )
@@ -20,19 +21,40 @@ type Config struct {
 	Loop  *loop.Loop
 	Front *front.Front
 	Log   *slog.Logger
+	// Limits have been resolved. RequestBytes is for speakers to enforce.
+	Limits config.Limits
+}
+
+// Protocol is how a store's clients are spoken to.
+type Protocol struct {
+	// MaxOpen bounds the unanswered requests of a connection.
+	MaxOpen int
+	Speak   func(*Conn) Speaker
+	// Refuse returns the reply to a connection beyond the limit, or nil if that needs a few more bytes of its input.
+	Refuse func(input []byte, limit int) []byte
 }
 
 // Intake holds the connections of applications. Apart from Serve, it is used on the loop.
 type Intake struct {
 	Config
-	maxOpen int
-	speak   func(*Conn) Speaker
+	protocol Protocol
 
 	conns map[*Conn]struct{}
 	// catchUps has the deadline of each that is under way.
 	catchUps         map[*func()]time.Time
 	draining, paused bool
 	sweptAt          time.Time
+
+	// busy has every connection that holds bytes, or did at the last sweep.
+	busy []*Conn
+	// The budget is spent on what meter counts and on countedBytes.
+	meter        loop.Meter
+	countedBytes int
+	// reading is set while a connection's input is served. Until that ends, a request counts twice: as input and as open.
+	reading bool
+
+	refusals []*refusal
+	refused  int
 }
 
 // Speaker speaks a store's protocol on one connection. If it has a method Ending(closed bool),
@@ -43,10 +65,10 @@ type Speaker interface {
 	Next(b []byte) int
 }
 
-// New returns an intake that gives each connection the speaker that speak
-// returns, and lets it have maxOpen requests unanswered.
-func New(cfg Config, maxOpen int, speak func(*Conn) Speaker) *Intake {
-	in := &Intake{Config: cfg, maxOpen: maxOpen, speak: speak, conns: map[*Conn]struct{}{}, catchUps: map[*func()]time.Time{}}
+// New returns an intake without connections.
+func New(cfg Config, protocol Protocol) *Intake {
+	in := &Intake{Config: cfg, protocol: protocol, conns: map[*Conn]struct{}{}, catchUps: map[*func()]time.Time{}}
+	in.fitDescriptors()
 	cfg.Loop.OnTick(in.tick)
 	return in
 }
@@ -110,16 +132,16 @@ func (in *Intake) Drain() {
 
 func (in *Intake) tick() {
 	now := in.Loop.Now()
+	in.enforce()
 	for end, deadline := range in.catchUps {
 		if now.After(deadline) {
 			(*end)()
 		}
 	}
-	if now.Sub(in.sweptAt) < time.Second {
+	if now.Sub(in.sweptAt) < sweepInterval {
 		return
 	}
 	in.sweptAt = now
-	for c := range in.conns {
-		c.dropIfStalled(now)
-	}
+	in.sweep(now)
+	in.endRefusals(now)
 }

@@ -19,6 +19,8 @@ type waitingRoom struct {
 	server *server
 	lines  map[string]*line
 	timed  map[*blocked]struct{}
+	// No deadline in timed is before soonest.
+	soonest time.Time
 }
 
 type line struct {
@@ -92,6 +94,9 @@ func (b *blocked) tell(listeners *[]func(left bool)) {
 func (r *waitingRoom) enter(b *blocked) {
 	if b.Timeout > 0 {
 		b.deadline, r.timed[b] = r.server.Loop.Now().Add(b.Timeout), struct{}{}
+		if b.deadline.Before(r.soonest) {
+			r.soonest = b.deadline
+		}
 	}
 	for _, key := range b.Keys {
 		l := r.lines[string(key)]
@@ -177,8 +182,16 @@ func (b *blocked) wake(done func(left bool)) {
 }
 
 func (r *waitingRoom) tick() {
+	now := r.server.Loop.Now()
+	if now.Before(r.soonest) {
+		return
+	}
+	r.soonest = now.Add(time.Hour)
 	for b := range r.timed {
-		if !r.server.Loop.Now().Before(b.deadline) {
+		if b.deadline.Before(r.soonest) {
+			r.soonest = b.deadline
+		}
+		if !now.Before(b.deadline) {
 			b.client.session.Wake()
 		}
 	}

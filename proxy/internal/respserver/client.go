@@ -10,6 +10,9 @@ import (
 	"github.com/portside-db/portside/proxy/internal/intake"
 )
 
+// argumentBytes is what an argument costs beyond its length, so that many tiny ones count for what they take.
+const argumentBytes = 32
+
 // answer is what it takes to reply to a command.
 type answer struct {
 	// reply is ready for a command that needs no owner.
@@ -55,7 +58,7 @@ func (c *client) Next(b []byte) int {
 		c.say(resp.AppendError(nil, "ERR "+err.Error()))
 		c.quitting = true
 	} else if args := c.server.args; n > 0 && len(args) > 0 {
-		c.handle(args, n)
+		c.handle(args, n+len(args)*argumentBytes)
 		clear(args)
 	}
 	if c.quitting {
@@ -69,6 +72,7 @@ func (c *client) handle(args [][]byte, size int) {
 	args[0] = appendUpper(c.server.name[:0], typed)
 	if cmd, own := ownCommands[string(args[0])]; own {
 		c.handleOwn(cmd, texts(args), size)
+		c.keep()
 		return
 	}
 	var (
@@ -99,6 +103,21 @@ func (c *client) handle(args [][]byte, size int) {
 			c.submit(&call{Txn: front.Txn{Txn: txn}, Value: answer{plan: plan, bytes: size}})
 		}
 	}
+}
+
+// keep tells the budget of what the connection holds between commands.
+func (c *client) keep() {
+	bytes := len(c.name)
+	if c.block != nil {
+		bytes += c.block.bytes
+	}
+	if c.watched != nil {
+		bytes += min(c.watched.bytes, maxBlockBytes)
+	}
+	if s := c.subscriber; s != nil {
+		bytes += len(s.held.frames) + len(s.leaving.frames)
+	}
+	c.conn.Keep(bytes)
 }
 
 // refuse answers a command that has no plan, or that the connection's state rules out.
@@ -154,7 +173,9 @@ func (c *client) say(reply []byte) { c.submit(&call{Value: answer{reply: reply, 
 // sayInTurn runs a command without an owner once those before it have been answered.
 func (c *client) sayInTurn(run redis.Local, size int) {
 	c.submit(&call{Value: answer{bytes: size, step: func(_ *call, out []byte) ([]byte, bool) {
-		return append(out, run()...), true
+		reply := run()
+		c.keep()
+		return append(out, reply...), true
 	}}})
 }
 

@@ -44,12 +44,16 @@ func New(cfg intake.Config, options *Options) *intake.Intake {
 	s := &server{Options: options, startedAt: cfg.Loop.Now()}
 	s.room = waitingRoom{server: s, lines: map[string]*line{}, timed: map[*blocked]struct{}{}}
 	s.courier.server = s
-	s.Intake = intake.New(cfg, maxOpenCommands, func(conn *intake.Conn) intake.Speaker {
+	s.Intake = intake.New(cfg, intake.Protocol{MaxOpen: maxOpenCommands, Refuse: refuseConnection, Speak: func(conn *intake.Conn) intake.Speaker {
 		s.lastID++
 		c := &client{server: s, conn: conn, id: s.lastID, version: resp.V2, authenticated: s.Login.Password == ""}
+		c.scanner.MaxBytes = int(cfg.Limits.RequestBytes)
 		c.session = front.NewSession(cfg.Front, c.deliver)
 		return c
-	})
+	}})
 	cfg.Loop.OnTick(s.room.tick)
 	return s.Intake
 }
+
+// refuseConnection has the words of Redis, which clients match as a whole.
+func refuseConnection([]byte, int) []byte { return errorf("ERR max number of clients reached") }

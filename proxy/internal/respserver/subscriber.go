@@ -96,6 +96,7 @@ func (s *subscriber) Push(frame []byte, message bool) {
 		s.held.frames, frame = append(s.held.frames, '*'), frame[1:]
 	}
 	s.held.frames = append(s.held.frames, frame...)
+	s.client.keep()
 }
 
 // Done implements redis.Subscriber.
@@ -140,6 +141,7 @@ func (s *subscriber) deliver() {
 	if s.leaving = (parcel{}); c.subscriber != s {
 		return
 	}
+	c.keep()
 	if !c.conn.Push(append(c.conn.Output(), p.frames...)) {
 		c.conn.Drop(errors.New("it does not read its messages"))
 	}

@@ -37,6 +37,7 @@ type watched struct {
 func (c *client) reject(reply []byte) {
 	if c.block != nil {
 		c.block = &block{failed: true}
+		c.keep()
 	}
 	c.say(reply)
 }
@@ -46,6 +47,7 @@ func (c *client) queued(size int) {
 		c.reject(errorf("ERR the transaction is larger than %d MiB", maxBlockBytes>>20))
 		return
 	}
+	c.keep()
 	c.say(queuedReply)
 }
 

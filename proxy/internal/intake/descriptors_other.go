@@ -1,0 +1,7 @@
+//go:build !unix
+
+package intake
+
+import "math"
+
+func maxDescriptors() int { return math.MaxInt32 }
