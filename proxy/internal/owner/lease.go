@@ -74,18 +74,20 @@ func (o *Owner) sendBy(j *job) time.Time {
 	if !o.covered() {
 		return time.Time{}
 	}
-	by := o.cfg.Lease.Until().Add(-o.cfg.StatementTime)
+	by := o.lastSend()
 	if !j.sendBy.IsZero() && j.sendBy.Before(by) {
 		return j.sendBy
 	}
 	return by
 }
 
+func (o *Owner) lastSend() time.Time { return o.cfg.Lease.Until().Add(-o.cfg.StatementTime) }
+
 // promise returns for how long after its commit a follower will keep its turn whatever happens.
 // That commit was sent after the leader's proposal, which is where the leader counts from.
 func (o *Owner) promise(j *job) time.Duration {
-	if j.sendBy = o.patience(); o.sendBy(j).Before(j.sendBy) {
-		j.sendBy = o.sendBy(j)
+	if j.sendBy = o.patience(); o.lastSend().Before(j.sendBy) {
+		j.sendBy = o.lastSend()
 	}
 	return max(j.sendBy.Sub(j.heardAt), 1)
 }

@@ -44,7 +44,7 @@ type request struct {
 
 // keysOf returns the keys that the store touches when it runs op.
 func (r *request) keysOf(op *protocol.Op) (keys []string) {
-	if op.Leads {
+	if op.Leads || op.Barrier && !op.Follows {
 		return r.keys
 	}
 	for i := 0; !op.Follows && i < len(op.Keys); i++ {
@@ -115,6 +115,8 @@ func (c *client) send(r *request) *request {
 	}
 	if r.pieces = len(k.Pieces); r.led {
 		r.pieces, k.Pieces = 1, w.lead(r, k.Pieces)
+	} else if op := &k.Pieces[0].Op; r.barrier {
+		op.Keys, op.Barrier = [][]byte{{}}, true
 	}
 	for i := range k.Pieces {
 		k.Pieces[i].Op.Durable = r.write && r.pieces > 1
@@ -186,8 +188,11 @@ func (w *world) verdict() error {
 			}
 		}
 	}
-	for i, o := range w.ownerNodes {
-		if o == nil {
+	if w.broken != nil {
+		return w.broken
+	}
+	for i, o := range w.holders {
+		if o.dead {
 			continue
 		}
 		if stats := o.Stats(); stats.Pending > 0 || stats.WindowBytes > w.windowBytes {

@@ -11,31 +11,6 @@ import (
 
 var guaranteeModes = map[string]front.Mode{"port": front.Port, "eiger": front.Eiger, "eiger-ps": front.EigerPS}
 
-// killOwner ends an owner. Of what it had sent to the store, some first part still arrives.
-func (w *world) killOwner(i int) {
-	if w.ownerNodes[i] == nil {
-		return
-	}
-	s := w.stores[i]
-	s.dead, s.cutAt, w.ownerNodes[i] = true, w.now+w.upTo(w.delay), nil
-	for _, l := range w.links {
-		if l.owner == i {
-			l.breakOff()
-		}
-		l.dead = l.dead || l.from == s
-	}
-}
-
-// crash kills an owner and starts it again, after the longest that a statement can take.
-func (w *world) crash(i int) {
-	w.killOwner(i)
-	w.after(statementTime, func() {
-		if w.ownerNodes[i] == nil {
-			w.startOwner(i)
-		}
-	})
-}
-
 var victims = map[string]func(*world){
 	"the front":       func(w *world) { w.frontNodes[0].kill() },
 	"the first owner": func(w *world) { w.crash(0) },

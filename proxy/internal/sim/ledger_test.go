@@ -25,8 +25,9 @@ func (w *world) ledgerOf(owner int) map[eiger.TxnID]record {
 }
 
 func (s *store) Prepare(id eiger.TxnID, stamp versionclock.Stamp, op *protocol.Op, done func(protocol.Result)) {
-	var r protocol.Result
-	s.visit(func() {
+	r := cutOff
+	s.visit(true, func() {
+		r = protocol.Result{}
 		if _, taken := s.world.ledgerOf(s.owner)[id]; taken {
 			r = protocol.Failure(protocol.Refused, "cancelled")
 			return
@@ -43,10 +44,7 @@ func (s *store) Decide(id eiger.TxnID, op *protocol.Op, done func(protocol.Statu
 	w := s.world
 	var look func(owners []int, commit versionclock.Stamp)
 	look = func(owners []int, commit versionclock.Stamp) {
-		w.after(w.hop(), func() {
-			if s.dead {
-				return
-			}
+		s.later(w.hop(), func() {
 			if len(owners) == 0 {
 				done(protocol.OK, commit)
 				return
@@ -75,7 +73,7 @@ func (s *store) Decide(id eiger.TxnID, op *protocol.Op, done func(protocol.Statu
 
 func (s *store) Forget(id eiger.TxnID) {
 	// It follows any Prepare that is on its way, as on a lane.
-	s.world.after(50*s.world.delay, func() { s.visit(func() { delete(s.world.ledgerOf(s.owner), id) }, func() {}) })
+	s.world.after(50*s.world.delay, func() { s.visit(true, func() { delete(s.world.ledgerOf(s.owner), id) }, func() {}) })
 }
 
 func (s *store) Recovered() (found []protocol.Recovered) {

@@ -7,21 +7,21 @@ import (
 
 	"github.com/portside-db/portside/eiger"
 	"github.com/portside-db/portside/internal/protocol"
+	"github.com/portside-db/portside/versionclock"
 )
 
 // link is a connection to one owner. It keeps its own messages in order, as TCP
 // does, and knows nothing of those on other links.
 type link struct {
-	world        *world
-	owner        int
-	lastOut      time.Duration
-	lastIn       time.Duration
-	sent         []protocol.Kind
-	dead, unsent bool
-	loseReplies  bool
+	world       *world
+	from        *router
+	to          *tenure
+	lastOut     time.Duration
+	lastIn      time.Duration
+	sent        []protocol.Kind
+	unsent      bool
+	loseReplies bool
 
-	// from is the store of the owner that sends, or nil for a front.
-	from *store
 	open map[int64]func(protocol.Reply)
 
 	// stallAt, when set, picks the request from which on nothing is delivered.
@@ -29,26 +29,12 @@ type link struct {
 	stalled []func()
 }
 
-func (w *world) newLinks(from *store) ([]*link, []protocol.Link) {
-	var (
-		links  []*link
-		ifaces []protocol.Link
-	)
-	for i := range w.owners {
-		l := &link{world: w, owner: i, from: from, open: map[int64]func(protocol.Reply){}}
-		w.links = append(w.links, l)
-		links, ifaces = append(links, l), append(ifaces, l)
-	}
-	return links, ifaces
-}
+func (l *link) Quiet() bool { return l.to.paused || l.to.dead }
 
-func (l *link) Send(req *protocol.Request, done func(protocol.Reply)) {
+func (l *link) Send(_ versionclock.Stamp, req *protocol.Request, done func(protocol.Reply)) {
 	w := l.world
-	if l.dead {
-		return
-	}
 	l.sent = append(l.sent, req.Kind)
-	number, target := w.step(), w.ownerNodes[l.owner]
+	number := w.step()
 	reply := func(r protocol.Reply) {
 		if l.open[number] == nil {
 			return
@@ -58,19 +44,15 @@ func (l *link) Send(req *protocol.Request, done func(protocol.Reply)) {
 			r = protocol.Reply{Result: protocol.Failure(protocol.Unknown, "the reply was lost")}
 		}
 		w.inOrder(&l.lastIn, func() {
-			if done != nil && !l.dead {
-				done(r)
+			if done != nil {
+				l.from.do(func() { done(r) })
 			}
 		})
 	}
 	l.open[number] = reply
-	deliver := func() {
-		if w.ownerNodes[l.owner] == target {
-			target.Handle(req, reply)
-		}
-	}
+	deliver := func() { l.to.do(func() { l.to.handle(req, reply) }) }
 	switch {
-	case target == nil:
+	case l.to.dead:
 		reply(protocol.Reply{Result: protocol.Failure(protocol.Refused, "the owner is down")})
 	case len(l.stalled) > 0 || l.stallAt != nil && l.stallAt(req):
 		l.stalled = append(l.stalled, deliver)
@@ -111,8 +93,8 @@ func (l *link) breakOff() {
 func (f *frontNode) kill() {
 	for _, l := range f.links {
 		if l.world.delay > 0 && l.world.chance(0.5) {
-			l.Send(&protocol.Request{Kind: protocol.Abandon, Txn: eiger.TxnID{Front: f.id}}, nil)
+			l.Send(0, &protocol.Request{Kind: protocol.Abandon, Txn: eiger.TxnID{Front: f.id}}, nil)
 		}
-		l.dead = true
 	}
+	f.dead = true
 }

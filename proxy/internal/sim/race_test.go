@@ -7,6 +7,7 @@ import (
 
 	"github.com/portside-db/portside/internal/protocol"
 	"github.com/portside-db/portside/proxy/internal/front"
+	"github.com/portside-db/portside/versionclock"
 )
 
 // Each test here is one race, played by hand. Keys a, b and c have owners 0, 1 and 2.
@@ -121,7 +122,7 @@ func TestTheWindowAnswersALateReadInOneRound(t *testing.T) {
 
 func TestAFrontHearsTheStampOfItsOwnWrite(t *testing.T) {
 	onBothStores(t, func(s *scene) {
-		s.ownerOffsets[0] = time.Second
+		s.holders[0].offset = time.Second
 		write := s.ok(s.x.write("a"))
 		s.sees(s.x.read("a", "b"), write, nil)
 	})
@@ -326,7 +327,7 @@ func TestAFrontInDoubtLeavesTheDecisionToTheOwners(t *testing.T) {
 
 func TestAnOwnerWhoseClockIsFarAheadDoesNotDragTheFrontAlong(t *testing.T) {
 	onBothStores(t, func(s *scene) {
-		s.ownerOffsets[0] = time.Hour
+		s.holders[0].offset = time.Hour
 		s.ends(s.x.write("a"), protocol.Unknown)
 		s.sees(s.x.read("b"), nil)
 	})
@@ -413,4 +414,28 @@ func TestAPipelinedReadDoesNotOvertakeOneThatIsBeingRerun(t *testing.T) {
 	s.x.link(0).release()
 	s.sees(first, a)
 	s.sees(second, b)
+}
+
+func TestAWriteWakesThoseWhoListenToItsKey(t *testing.T) {
+	s := newScene(t, false)
+	var since, woken versionclock.Stamp
+	s.frontNodes[0].Listen(0, []byte("a"), 0, func(stamp versionclock.Stamp) { since = stamp })
+	s.runFor(time.Millisecond)
+	s.frontNodes[0].Listen(0, []byte("a"), since, func(stamp versionclock.Stamp) { woken = stamp })
+	if s.ok(s.y.write("a2")); woken != 0 {
+		t.Error("a write to another key woke the listener")
+	}
+	if write := s.ok(s.y.write("a")); woken < write.stamp {
+		t.Errorf("the listener has heard of %d, and the write was at %d", woken, write.stamp)
+	}
+}
+
+func TestABarrierOnALaneSendsEarlierReadsDownTheOrderedPath(t *testing.T) {
+	s := newScene(t, false)
+	s.x.link(0).stall(protocol.Read)
+	read := s.waits(s.x.read("a", "b"))
+	b := s.ok(s.y.write("b"))
+	barrier := s.ok(s.y.send(&request{keys: []string{"a", "a2"}, write: true, barrier: true}))
+	s.x.link(0).release()
+	s.sees(read, barrier, b)
 }

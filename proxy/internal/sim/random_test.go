@@ -53,7 +53,8 @@ func (k *worker) next() {
 	for _, i := range w.rng.Perm(len(k.keys))[:pick(w.rng, 1, 1, 2, 3, 4)] {
 		r.keys = append(r.keys, k.keys[i])
 	}
-	if r.write && w.chance(0.15) {
+	// A store that leaves writes in doubt judges conditions itself.
+	if r.write && w.doubtRate == 0 && w.chance(0.15) {
 		r.expect = map[string]string{r.keys[0]: k.seen[r.keys[0]]}
 	} else if w.unordered && w.chance(0.25) {
 		r.led, r.barrier = true, w.chance(0.2)
@@ -64,7 +65,7 @@ func (k *worker) next() {
 		for key, value := range r.saw {
 			k.seen[key] = value
 		}
-		w.after(w.hop(), k.next)
+		w.after(w.hop()+w.upTo(w.think), k.next)
 	}
 	k.send(r)
 }
@@ -92,7 +93,7 @@ func (w *world) load() {
 		})
 		w.after(w.upTo(100*w.delay), func() { f.offset = w.randomSkew() })
 	}
-	w.after(w.upTo(100*w.delay), func() { w.ownerOffsets[0] = w.randomSkew() })
+	w.after(w.upTo(100*w.delay), func() { w.holders[0].offset = w.randomSkew() })
 }
 
 // settle runs until no request has begun or ended for much longer than any wait.
@@ -147,7 +148,7 @@ func TestRandomRunsKeepTheGuarantee(t *testing.T) {
 			}
 			total.ReadsWaited += f.Stats().ReadsWaited
 		}
-		for _, o := range w.ownerNodes {
+		for _, o := range w.tenures {
 			patched += o.Stats().Patched
 		}
 		return w.verdict()

@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"cmp"
 	"errors"
 	"strconv"
 	"strings"
@@ -13,11 +14,15 @@ import (
 // store is a model of one owner's share of a store. An op's body is the number
 // of its request, and a result is the values that its keys held before it.
 type store struct {
-	world *world
-	owner int
-	// dead is set once the owner has died. What reaches the store after cutAt is lost.
-	dead  bool
+	world  *world
+	owner  int
+	tenure *tenure
+	// What reaches the store after cutAt from an owner that has died is lost.
 	cutAt time.Duration
+	// fenced is set once a successor has cut off the lane and the ledger.
+	fenced bool
+	// busy counts the calls under way.
+	busy int
 	// lastIn and lastOut keep the lane in order.
 	lastIn, lastOut time.Duration
 	// full makes it refuse writes that it was ready for.
@@ -40,24 +45,72 @@ func (s *store) Ready(*protocol.Op) error {
 	return nil
 }
 
-// visit runs there at the store, and then back at the owner.
-func (s *store) visit(there, back func()) {
-	w := s.world
+var cutOff = protocol.Failure(protocol.Unknown, "the connection was killed")
+
+// later runs fn at the owner.
+func (s *store) later(d time.Duration, fn func()) { s.world.after(d, func() { s.tenure.do(fn) }) }
+
+// visit runs there at the store, unless it is fenced off, and then back at the owner.
+// What is on its way when the owner is paused has yet to leave its buffers.
+func (s *store) visit(ledger bool, there, back func()) {
+	w, t := s.world, s.tenure
 	hop := w.inOrder
 	if w.unordered {
 		hop = func(_ *time.Duration, fn func()) { w.after(w.hop(), fn) }
 	}
+	arrive := func() {
+		if !s.fenced || w.unordered && !ledger {
+			there()
+		}
+		hop(&s.lastOut, func() { t.do(func() { s.busy--; back() }) })
+	}
+	s.busy++
 	hop(&s.lastIn, func() {
-		if s.dead && w.now > s.cutAt {
+		if t.dead && !t.paused && len(t.backlog) == 0 && w.now <= s.cutAt {
+			arrive()
+		} else {
+			t.do(arrive)
+		}
+	})
+}
+
+// send is a write that nothing can fence. It is sent only while the turn allows, and ends within statementTime.
+func (s *store) send(turn *protocol.Turn, deadline time.Duration, done func()) {
+	w := s.world
+	switch op := turn.Ops[0]; {
+	case op.Follows:
+		s.later(0, done)
+	case turn.SendBy != nil && !w.trueTime().Before(turn.SendBy()):
+		if w.now < deadline {
+			s.later(tickInterval, func() { s.send(turn, deadline, done) })
 			return
 		}
-		there()
-		hop(&s.lastOut, func() {
-			if !s.dead {
-				back()
+		fail(turn, protocol.Failure(protocol.Refused, "the leases did not cover the write"))
+		s.later(0, done)
+	case w.doubtRate > 0 && !op.Led() && len(op.Keys) == 1 && w.chance(w.doubtRate):
+		turn.Doubtful = true
+		fail(turn, protocol.Failure(protocol.Unknown, "the store timed out"))
+		s.later(w.hop(), done)
+		w.after(cmp.Or(w.upTo(30*w.delay), tickInterval), func() { s.apply(protocol.NewTurn(turn.Ops...)) })
+	default:
+		takes := min(w.hop(), statementTime)
+		if w.chance(w.slowRate) {
+			takes = w.upTo(statementTime)
+		}
+		w.after(takes, func() {
+			if s.fenced {
+				w.broken = errors.New("a write landed after its owner's successor had started")
 			}
+			s.apply(turn)
+			s.later(w.hop(), done)
 		})
-	})
+	}
+}
+
+func fail(turn *protocol.Turn, r protocol.Result) {
+	for i := range turn.Results {
+		turn.Results[i] = r
+	}
 }
 
 func (s *store) request(op *protocol.Op) *request {
@@ -78,14 +131,16 @@ func result(values []string) protocol.Result {
 }
 
 func (s *store) Read(op *protocol.Op, done func(protocol.Result)) {
-	var r protocol.Result
-	s.visit(func() { r = result(s.values(op)) }, func() { done(r) })
+	r := cutOff
+	s.visit(false, func() { r = result(s.values(op)) }, func() { done(r) })
 }
 
 func (s *store) Check(turn *protocol.Turn, done func()) {
 	op := turn.Ops[0]
 	look, keep := s.capture(turn)
-	s.visit(func() {
+	fail(turn, cutOff)
+	s.visit(false, func() {
+		turn.Results[0] = protocol.Result{}
 		look()
 		for _, key := range op.Keys {
 			if want, ok := s.request(op).expect[string(key)]; ok && s.world.data[string(key)] != want {
@@ -98,14 +153,16 @@ func (s *store) Check(turn *protocol.Turn, done func()) {
 // capture returns what reads a turn's before-images at the store, and what keeps them at the owner.
 func (s *store) capture(turn *protocol.Turn) (look, keep func()) {
 	before := make([]string, len(turn.Images))
+	looked := false
 	look = func() {
+		looked = true
 		for i := range before {
 			before[i] = s.world.data[string(turn.Ops[0].Written()[i])]
 		}
 	}
 	return look, func() {
 		for i, image := range turn.Images {
-			if s.world.chance(s.world.imageLossRate) {
+			if !looked || s.world.chance(s.world.imageLossRate) {
 				image.Lost = true
 			} else {
 				image.Data = []byte("=" + before[i])
@@ -116,30 +173,34 @@ func (s *store) capture(turn *protocol.Turn) (look, keep func()) {
 
 func (s *store) Write(turn *protocol.Turn, done func()) {
 	if s.away || s.full {
-		for i := range turn.Results {
-			turn.Results[i] = protocol.Failure(protocol.Refused, "the store is away or full")
-		}
-		s.world.after(0, done)
+		fail(turn, protocol.Failure(protocol.Refused, "the store is away or full"))
+		s.later(0, done)
 		return
 	}
 	s.turns++
 	look, keep := s.capture(turn)
+	acknowledged := func() {
+		if s.withhold {
+			s.withheld = append(s.withheld, done)
+		} else {
+			done()
+		}
+	}
 	write := func() {
-		s.visit(func() { s.apply(turn) }, func() {
-			if s.withhold {
-				s.withheld = append(s.withheld, done)
-			} else {
-				done()
-			}
-		})
+		if s.world.unordered && !turn.Ops[0].Durable {
+			s.send(turn, s.world.now+timeout/2, acknowledged)
+			return
+		}
+		fail(turn, cutOff)
+		s.visit(true, func() { s.apply(turn) }, acknowledged)
 	}
 	switch {
 	case turn.Ops[0].Led():
 		write()
 	case s.world.unordered:
-		s.visit(look, func() { keep(); write() })
+		s.visit(false, look, func() { keep(); write() })
 	default:
-		s.visit(look, keep)
+		s.visit(false, look, keep)
 		write()
 	}
 }

@@ -6,10 +6,8 @@ import (
 	"time"
 
 	"github.com/portside-db/portside/eiger"
-	"github.com/portside-db/portside/internal/protocol"
 	"github.com/portside-db/portside/loadtest/history"
 	"github.com/portside-db/portside/proxy/internal/front"
-	"github.com/portside-db/portside/proxy/internal/owner"
 	"github.com/portside-db/portside/versionclock"
 )
 
@@ -17,13 +15,14 @@ const (
 	timeout       = 400 * time.Millisecond
 	tickInterval  = 25 * time.Millisecond
 	statementTime = 150 * time.Millisecond
+	leaseTime     = 2 * statementTime
 )
 
 // settings describe a deployment and its surroundings.
 type settings struct {
 	fronts, owners int
 	mode           front.Mode
-	// crashes is set when owners will be killed.
+	// crashes is set when shares will change hands.
 	crashes bool
 	// unordered selects the store that may reorder, as CQL does, over the one with lanes.
 	unordered   bool
@@ -32,10 +31,16 @@ type settings struct {
 	skew time.Duration
 	// delay is the usual upper bound on one hop. A few hops take much longer.
 	delay time.Duration
+	// think bounds how long a client waits between requests.
+	think time.Duration
 	// lossRate is the chance that a request or its reply is lost.
 	lossRate float64
 	// imageLossRate is the chance that a before-image cannot be kept.
 	imageLossRate float64
+	// slowRate is the chance that the unordered store takes up to statementTime over a write.
+	slowRate float64
+	// doubtRate is the chance that it fails a write to one key, which lands later all the same.
+	doubtRate float64
 }
 
 // world is one run. Everything in it happens in an event.
@@ -48,15 +53,16 @@ type world struct {
 	count int64
 
 	frontNodes []*frontNode
-	// ownerNodes has nil for an owner that is down.
-	ownerNodes  []*owner.Owner
-	ownerClocks []*versionclock.Clock
-	links       []*link
-	ledgers     []map[eiger.TxnID]record
-	stores      []*store
-	data        map[string]string
-	// ownerOffsets and frontNode.offset may be changed to make clocks jump.
-	ownerOffsets []time.Duration
+	// holders, stores and registers are indexed by share. tenures has the earlier holders too.
+	holders, tenures []*tenure
+	registers        []register
+	routers          []*router
+	links            []*link
+	ledgers          []map[eiger.TxnID]record
+	stores           []*store
+	data             map[string]string
+	// broken is a rule that was seen to be broken.
+	broken error
 
 	requests []*request
 	history  []history.Op
@@ -64,27 +70,29 @@ type world struct {
 
 type frontNode struct {
 	*front.Front
-	id     uint64
+	*router
+	id uint64
+	// offset may be changed to make the clock jump.
 	offset time.Duration
-	links  []*link
+	dead   bool
 }
 
 func newWorld(seed uint64, s settings) *world {
 	w := &world{settings: s, data: map[string]string{}, rng: rand.New(rand.NewPCG(seed, 1))}
-	w.ownerOffsets, w.ownerClocks = make([]time.Duration, s.owners), make([]*versionclock.Clock, s.owners)
-	w.ownerNodes, w.stores = make([]*owner.Owner, s.owners), make([]*store, s.owners)
+	w.holders, w.stores, w.registers = make([]*tenure, s.owners), make([]*store, s.owners), make([]register, s.owners)
 	w.ledgers = make([]map[eiger.TxnID]record, s.owners)
 	for i := range s.owners {
-		w.ownerOffsets[i] = w.randomSkew()
-		w.ownerClocks[i] = w.newClock(&w.ownerOffsets[i])
 		w.startOwner(i)
 	}
 	for i := range s.fronts {
 		f := &frontNode{offset: w.randomSkew(), id: uint64(i+1) << 32}
-		var links []protocol.Link
-		f.links, links = w.newLinks(nil)
+		f.router = w.newRouter(func(fn func()) {
+			if !f.dead {
+				fn()
+			}
+		})
 		f.Front = front.New(front.Config{
-			ID: f.id, Links: links, Clock: w.newClock(&f.offset), Mode: s.mode,
+			ID: f.id, Links: f.asLinks(), Clock: w.newClock(&f.offset), Mode: s.mode,
 			OwnWrites: ownWrites{w.stores[0]}, Now: w.trueTime, Timeout: timeout,
 		})
 		w.frontNodes = append(w.frontNodes, f)
@@ -93,26 +101,20 @@ func newWorld(seed uint64, s settings) *world {
 	return w
 }
 
-// startOwner starts an owner with nothing but the store. It keeps its clock, as
-// if the restart had taken longer than the clocks are apart.
-func (w *world) startOwner(i int) {
-	w.stores[i] = &store{world: w, owner: i}
-	w.stores[i].found = w.stores[i].prepared()
-	_, links := w.newLinks(w.stores[i])
-	w.ownerNodes[i] = owner.New(owner.Config{
-		Links: links, Store: w.stores[i], Clock: w.ownerClocks[i], Now: w.trueTime,
-		WindowAge: time.Second, WindowBytes: w.windowBytes, Timeout: timeout, StatementTime: statementTime,
-	})
-}
-
 func (w *world) tick() {
-	for _, o := range w.ownerNodes {
-		if o != nil {
-			o.Tick()
+	for i, r := range w.registers {
+		if w.now >= r.freeAt && !r.unwanted {
+			w.startOwner(i)
+		}
+	}
+	for _, t := range w.tenures {
+		if !t.dead && !t.paused {
+			t.tick()
 		}
 	}
 	for _, f := range w.frontNodes {
-		if !f.links[0].dead {
+		if !f.dead {
+			f.tick()
 			f.Tick()
 		}
 	}
