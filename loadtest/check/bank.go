@@ -80,6 +80,7 @@ func (c *customer) step(ctx context.Context) (ok bool) {
 		request = c.pay
 	}
 	command, err := request(ctx, conn)
+	c.run.Observe(err)
 	op := history.Op{Command: command}
 	if err != nil {
 		op.Outcome = history.Unknown

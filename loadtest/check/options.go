@@ -83,6 +83,18 @@ type Options struct {
 	// CQL, unless nil, says that Addrs speak CQL. With Bare they are contact
 	// points of the store.
 	CQL *CQLOptions
+
+	// The rest is for a caller that injects faults, and may be left unset.
+
+	// Rest is how long a client waits between requests.
+	Rest time.Duration
+	// Stop ends the workloads early when it is closed. They are judged as usual.
+	Stop <-chan struct{}
+	// Observe hears how each request or pipeline of a workload ended, from many goroutines.
+	Observe func(err error)
+	// Restarts counts how often the sidecar at Addrs[addr] has been replaced, which makes
+	// it a new process. It must rise after the old one has ended and before the new one starts.
+	Restarts func(addr int) int
 }
 
 // CQLOptions describes a run over CQL. None is required.
@@ -136,6 +148,12 @@ func (o Options) withDefaults() (Options, error) {
 	o.Keys = cmp.Or(o.Keys, 24)
 	o.Pipeline = cmp.Or(o.Pipeline, 1)
 	o.Seed = cmp.Or(o.Seed, 1+rand.Uint64N(1e9))
+	if o.Observe == nil {
+		o.Observe = func(error) {}
+	}
+	if o.Restarts == nil {
+		o.Restarts = func(int) int { return 0 }
+	}
 	switch {
 	case len(o.Addrs) == 0:
 		return o, errors.New("no address to check")

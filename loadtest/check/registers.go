@@ -1,6 +1,7 @@
 package check
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -22,6 +23,10 @@ func (r *run) runHistory(ctx context.Context, result *Result) error {
 	}
 	ops := slices.Concat(histories...)
 	result.reachedMaxOps = len(ops) == r.MaxOps
+	// Convergence comes first, since the new connections of the last reads would bring it about.
+	r.awaitConvergence(ctx, result, r.readAllKeys)
+	last, lastErr := r.lastReads(ctx, workers)
+	ops = append(ops, last...)
 	judge := history.Check
 	if r.Level == Causal {
 		judge = history.CheckCausal
@@ -32,12 +37,43 @@ func (r *run) runHistory(ctx context.Context, result *Result) error {
 	}
 	result.Reads, result.history = report.Reads, &report
 	result.add(report.Anomalies, report.Explanation)
-	r.awaitConvergence(ctx, result, r.readAllKeys)
-	return r.conclusive(workers, result.Ops)
+	return cmp.Or(r.conclusive(workers, result.Ops), lastErr)
 }
 
-func (r *run) readAllKeys(ctx context.Context, c client) (map[string]string, error) {
-	var ops []history.Op
+// lastReads reads every key through a new connection to each address that answers. These
+// are owed every acknowledged write, so they show a loss that the workload did not come across.
+func (r *run) lastReads(ctx context.Context, workers []*worker) (ops []history.Op, err error) {
+	err = r.persist(ctx, func() (err error) {
+		for sameEndpoint := range slices.Chunk(workers, r.clientsPerEndpoint()) {
+			var reads []history.Op
+			if reads, err = sameEndpoint[0].readAfresh(ctx); err == nil {
+				ops = append(ops, reads...)
+			}
+		}
+		if len(ops) > 0 {
+			return nil
+		}
+		return err
+	})
+	if err != nil {
+		return nil, inconclusive(nil, "the keys could not be read within %v of the last write: %v", r.Patience, err)
+	}
+	return ops, nil
+}
+
+func (w *worker) readAfresh(ctx context.Context) ([]history.Op, error) {
+	ctx, cancel := context.WithTimeout(ctx, bulkTimeout)
+	defer cancel()
+	conn, err := w.dial(ctx)
+	if err != nil {
+		return nil, err
+	}
+	defer conn.close()
+	reads := w.run.readsOfAllKeys()
+	return reads, w.exchange(ctx, conn, reads)
+}
+
+func (r *run) readsOfAllKeys() (ops []history.Op) {
 	for keys := range slices.Chunk(r.keys, keysPerBulkRequest) {
 		reads := make([]history.Access, len(keys))
 		for i, key := range keys {
@@ -45,6 +81,11 @@ func (r *run) readAllKeys(ctx context.Context, c client) (map[string]string, err
 		}
 		ops = append(ops, history.Op{Reads: reads})
 	}
+	return ops
+}
+
+func (r *run) readAllKeys(ctx context.Context, c client) (map[string]string, error) {
+	ops := r.readsOfAllKeys()
 	err := c.do(ctx, ops)
 	values := map[string]string{}
 	for _, op := range ops {

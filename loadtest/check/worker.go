@@ -62,13 +62,22 @@ func (w *worker) work(ctx context.Context) {
 		request, cancel := context.WithTimeout(context.WithoutCancel(ctx), requestTimeout)
 		ok := w.step(request)
 		cancel()
-		if ok {
+		pause := w.run.Rest
+		if !ok {
+			w.disconnect()
+			pause += errorPause
+		}
+		select {
+		case <-w.run.Stop:
+			return
+		default:
+		}
+		if pause == 0 {
 			continue
 		}
-		w.disconnect()
 		select {
 		case <-ctx.Done():
-		case <-time.After(errorPause):
+		case <-time.After(pause):
 		}
 	}
 }
@@ -113,29 +122,54 @@ func (w *worker) send(ctx context.Context, conn *connection, batch []history.Op)
 		return true
 	}
 	batch = batch[:len(batch)-max(excess, 0)]
-	start := w.run.clock.Add(1)
-	err := conn.do(ctx, batch)
-	end := w.run.clock.Add(1)
+	err := w.exchange(ctx, conn, batch)
+	w.run.Observe(err)
 	for _, op := range batch {
-		op.Process, op.Via, op.Session = w.process, w.via, conn.session
-		op.Opened, op.Start, op.End = conn.opened, start, end
 		if op.Outcome != history.OK {
 			w.noteError(err)
 		}
-		w.ops = append(w.ops, op)
+	}
+	w.ops = append(w.ops, batch...)
+	return err == nil
+}
+
+// exchange runs batch, and fills in when and where.
+func (w *worker) exchange(ctx context.Context, conn *connection, batch []history.Op) error {
+	r := w.run
+	restarts, start := r.Restarts(w.endpoint), r.clock.Add(1)
+	err := conn.do(ctx, batch)
+	end := r.clock.Add(1)
+	process, via := w.process+restarts*len(r.endpoints), w.via
+	if r.Restarts(w.endpoint) != restarts {
+		// Either sidecar may have served it, so it is in order with neither.
+		process, via = -int(end), via+" (while it restarted)"
+	} else if restarts > 0 {
+		via += " (after restart " + strconv.Itoa(restarts) + ")"
+	}
+	for i := range batch {
+		op := &batch[i]
+		op.Process, op.Via, op.Session = process, via, conn.session
+		op.Opened, op.Start, op.End = conn.opened, start, end
+	}
+	return err
+}
+
+func (w *worker) connect(ctx context.Context) (ok bool) {
+	var err error
+	if w.own, err = w.dial(ctx); err != nil {
+		w.run.Observe(err)
+		w.noteError(err)
 	}
 	return err == nil
 }
 
-func (w *worker) connect(ctx context.Context) (ok bool) {
+func (w *worker) dial(ctx context.Context) (*connection, error) {
 	opened := w.run.clock.Add(1)
 	c, err := w.run.endpoints[w.endpoint].open(ctx, 1)
 	if err != nil {
-		w.noteError(err)
-		return false
+		return nil, err
 	}
-	w.own = &connection{client: c, session: int(w.run.sessions.Add(1)), opened: opened}
-	return true
+	return &connection{client: c, session: int(w.run.sessions.Add(1)), opened: opened}, nil
 }
 
 func (w *worker) noteError(err error) {

@@ -85,11 +85,15 @@ func (c *CassandraCluster) boot(size int) (err error) {
 // Addr returns the CQL address of node i, counting from 0.
 func (c *CassandraCluster) Addr(i int) string { return net.JoinHostPort(nodeHost(i), c.port) }
 
-// Restart kills node i if it runs, and starts it again on its data.
-func (c *CassandraCluster) Restart(i int) error {
-	c.Nodes[i].Kill()
-	if err := c.start(i, false); err != nil {
-		return err
+// Restart kills those of the nodes that run, and starts them all again on their data.
+func (c *CassandraCluster) Restart(nodes ...int) error {
+	for _, i := range nodes {
+		c.Nodes[i].Kill()
+	}
+	for _, i := range nodes {
+		if err := c.start(i, false); err != nil {
+			return err
+		}
 	}
 	return c.awaitRing()
 }
