@@ -5,6 +5,7 @@ GOLANGCI         := $(GOLANGCI_DIR)/golangci-lint
 
 FUZZTIME       ?= 30s
 BENCHFLAGS     ?=
+CHAOSFLAGS     ?=
 CASSANDRAFLAGS ?=
 
 # Where the packages put JDK 17, which Cassandra needs even if java is another version.
@@ -26,7 +27,7 @@ elif command -v brew >/dev/null; then brew install $(3); \
 else echo "$(1) is not on PATH, and there is no apt-get or brew to install it with" >&2; exit 1; fi
 endef
 
-.PHONY: build test lint fuzz bench cassandra redis-server nutcracker shellcheck jdk maven python node
+.PHONY: build test lint fuzz bench chaos cassandra redis-server nutcracker shellcheck jdk maven python node
 
 build:
 	go build -o bin/portside ./cmd/portside
@@ -54,6 +55,9 @@ fuzz:
 
 bench: redis-server nutcracker jdk maven
 	go run ./internal/bench $(BENCHFLAGS)
+
+chaos: redis-server jdk maven
+	go run ./internal/chaos $(CHAOSFLAGS)
 
 cassandra: jdk maven
 	go run ./internal/testserver/runcassandra $(CASSANDRAFLAGS)
