@@ -8,6 +8,7 @@ package cluster
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -36,6 +37,8 @@ type Config struct {
 	// Contacts are nodes, as host:port. The first that answers decides the data centre.
 	Contacts       []string
 	User, Password string
+	// TLS is from certs.Client, or nil for plain TCP.
+	TLS *tls.Config
 	// Timeout is how long a node may be silent before it counts as down.
 	Timeout time.Duration
 	Log     *slog.Logger

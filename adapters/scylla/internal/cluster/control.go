@@ -206,7 +206,7 @@ func (ct *control) openSession(ctx context.Context, authenticator string) (*gocq
 	cfg.ReconnectInterval, cfg.WriteCoalesceWaitTime = 0, 0
 	cfg.Events.DisableNodeStatusEvents, cfg.Events.DisableTopologyEvents, cfg.Events.DisableSchemaEvents = true, true, true
 	cfg.ReconnectionPolicy = &gocql.ConstantReconnectionPolicy{MaxRetries: 1}
-	cfg.Dialer = pinnedDialer{ctx, ct.addr, c.cfg.Timeout}
+	cfg.Dialer = pinnedDialer{ctx, ct.addr, c}
 	cfg.Logger = slog.NewLogLogger(c.cfg.Log.Handler(), slog.LevelDebug)
 	if authenticator != "" {
 		cfg.Authenticator = gocql.PasswordAuthenticator{
@@ -220,11 +220,11 @@ func (ct *control) openSession(ctx context.Context, authenticator string) (*gocq
 type pinnedDialer struct {
 	life    context.Context
 	addr    string
-	timeout time.Duration
+	cluster *Cluster
 }
 
-func (d pinnedDialer) DialContext(_ context.Context, network, _ string) (net.Conn, error) {
-	nc, err := (&net.Dialer{Timeout: d.timeout}).DialContext(d.life, network, d.addr)
+func (d pinnedDialer) DialContext(context.Context, string, string) (net.Conn, error) {
+	nc, err := d.cluster.connect(d.life, d.addr)
 	if err == nil {
 		context.AfterFunc(d.life, func() { _ = nc.Close() })
 	}

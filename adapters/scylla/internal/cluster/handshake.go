@@ -2,6 +2,8 @@ package cluster
 
 import (
 	"context"
+	"crypto/tls"
+	"crypto/x509"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -10,6 +12,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/portside-db/portside/internal/certs"
 	"github.com/portside-db/portside/internal/cql"
 	"github.com/portside-db/portside/internal/loop"
 )
@@ -31,9 +34,23 @@ type greeting struct {
 	success cql.Response
 }
 
+// connect reaches a node, with TLS if that is configured.
+func (c *Cluster) connect(ctx context.Context, addr string) (net.Conn, error) {
+	plain, err := (&net.Dialer{Timeout: c.cfg.Timeout}).DialContext(ctx, "tcp", addr)
+	if err != nil || c.cfg.TLS == nil {
+		return plain, err
+	}
+	host, _, _ := net.SplitHostPort(addr)
+	nc := tls.Client(plain, certs.ForHost(c.cfg.TLS, host))
+	if err := loop.Greet(ctx, plain, c.patience, func(net.Conn) error { return nc.HandshakeContext(ctx) }); err != nil {
+		return nil, fmt.Errorf("TLS handshake: %w", err)
+	}
+	return nc, nil
+}
+
 // dial opens a connection in the given session, registered for the given events.
 func (c *Cluster) dial(ctx context.Context, addr string, s Session, events []string) (nc net.Conn, g greeting, err error) {
-	if nc, err = (&net.Dialer{Timeout: c.cfg.Timeout}).DialContext(ctx, "tcp", addr); err != nil {
+	if nc, err = c.connect(ctx, addr); err != nil {
 		return nil, g, err
 	}
 	err = loop.Greet(ctx, nc, c.patience, func(nc net.Conn) error {
@@ -118,6 +135,9 @@ func (h handshake) read() (cql.Response, error) {
 func withoutAddress(err error) error {
 	if dns := (*net.DNSError)(nil); errors.As(err, &dns) {
 		return errors.New("look up its name: " + dns.Err)
+	}
+	if errors.As(err, new(x509.HostnameError)) {
+		return errors.New("TLS handshake: its certificate is for another host; see tls.store.server_name")
 	}
 	if op := (*net.OpError)(nil); errors.As(err, &op) {
 		return fmt.Errorf("%s: %w", op.Op, op.Err)
