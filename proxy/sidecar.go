@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/portside-db/portside/config"
+	"github.com/portside-db/portside/internal/certs"
 	"github.com/portside-db/portside/internal/loop"
 	"github.com/portside-db/portside/proxy/internal/roster"
 )
@@ -98,7 +99,10 @@ func (s *Sidecar) stop() {
 func (s *Sidecar) bind(cfg *config.Config, r *roster.Roster) error {
 	var peerAddr string
 	if self := r.Index(cfg.Name); self >= 0 {
-		peerAddr = r.Members[self].Peer
+		var err error
+		if peerAddr, err = peerAddress(cfg, r.Members[self].Peer); err != nil {
+			return fmt.Errorf("cannot listen for other sidecars: %w", err)
+		}
 	}
 	for _, port := range []struct {
 		listener   *net.Listener
@@ -115,7 +119,26 @@ func (s *Sidecar) bind(cfg *config.Config, r *roster.Roster) error {
 	if s.clients == nil {
 		return errors.New("no address to listen on for applications")
 	}
+	if files := certs.Files(cfg.TLS.Clients); files.CertFile != "" {
+		secure, err := certs.Server(files, s.log)
+		if err != nil {
+			return fmt.Errorf("tls.clients: %w", err)
+		}
+		s.clients = certs.Listen(s.clients, secure, cfg.Timeout, s.log)
+	}
 	return nil
+}
+
+// peerAddress looks a name up once, so that the address that is judged is the one that is bound.
+func peerAddress(cfg *config.Config, peer string) (string, error) {
+	if peer == "" {
+		return "", nil
+	}
+	addr, err := net.ResolveTCPAddr("tcp", peer)
+	if err != nil {
+		return "", err
+	}
+	return addr.String(), cfg.CheckPeerIP(addr.AddrPort().Addr())
 }
 
 func closeAll(listeners ...net.Listener) {

@@ -110,6 +110,9 @@ func aim(options *check.Options, lists []string, cql check.CQLOptions) error {
 		if err != nil {
 			return errors.New("--addr: expected scylla://[user:password@]host:port")
 		}
+		if u.Scheme != "scylla" {
+			return errors.New("--addr: check does not speak TLS; aim it at a front without tls.clients")
+		}
 		options.Addrs, cql.User = append(options.Addrs, u.Host), u.User.Username()
 		cql.Password, _ = u.User.Password()
 	}
