@@ -39,6 +39,8 @@ type era struct {
 	routes  []*route.Route
 	keepers []*lease.Keeper
 	tenures []*tenure
+	// claimed has the shares that have had a holder. The others are left for a while to a home that may be starting.
+	claimed map[int]bool
 	// freedAt is when the sidecar last gave up a share.
 	freedAt time.Time
 }
@@ -56,7 +58,7 @@ type member struct {
 }
 
 func newEra(n *node, r *roster.Roster) *era {
-	e := &era{node: n, roster: r, self: n.memberOf(r), since: n.loop.Now(), homes: r.Homes()}
+	e := &era{node: n, roster: r, self: n.memberOf(r), since: n.loop.Now(), homes: r.Homes(), claimed: map[int]bool{}}
 	e.ctx, e.cancel = context.WithCancel(n.ctx)
 	for i := range r.Members {
 		e.members = append(e.members, e.link(i))
@@ -125,6 +127,7 @@ func (e *era) hear(m *member, beat peer.Beat) {
 		return
 	}
 	for _, c := range slices.Concat(before, beat.Claims) {
+		e.claimed[c.Share] = true
 		if holder, claim := e.holder(c.Share); holder < 0 {
 			e.routes[c.Share].Point(route.Holder{}, false)
 		} else {

@@ -85,7 +85,7 @@ func (e *era) tendShares() {
 			k.Release()
 		case k.Settled():
 			e.begin(share)
-		case wanted && (home || now.Sub(e.since) > e.cfg.Lease && !e.served(share)):
+		case wanted && (home || (e.claimed[share] || now.Sub(e.since) > e.cfg.Lease) && !e.served(share)):
 			k.Seek(e.rank(share))
 		}
 	}
