@@ -1,10 +1,12 @@
 package peer
 
 import (
+	"crypto/tls"
 	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
+	"strings"
 )
 
 // A connection opens with one hello each way: the magic, the protocol version,
@@ -64,6 +66,10 @@ func greetFront(rw io.ReadWriter, identity string) (caller, error) {
 	from := caller{link: d.fixed(), attempt: d.fixed()}
 	if expected := string(d.rest); err == nil && expected != identity {
 		err = fmt.Errorf("the configurations differ: the caller expects %.4096q, and reached %q", expected, identity)
+	}
+	if plain := (tls.RecordHeaderError{}); errors.As(err, &plain) && plain.Conn != nil && strings.HasPrefix(magic, string(plain.RecordHeader[:])) {
+		// The caller is a sidecar, and could read no answer inside TLS.
+		rw, err = plain.Conn, errors.New("the caller does not use TLS; give every sidecar tls.peers")
 	}
 	if err != nil {
 		_ = writeHello(rw, err.Error())
