@@ -15,6 +15,9 @@ import (
 	"github.com/portside-db/portside/internal/testserver"
 )
 
+// registersKey is the one key that Portside leaves on each shard.
+const registersKey = "__portside:registers"
+
 func sampleData() map[string]string {
 	data := map[string]string{
 		"empty": "", "binary\x00\r\n": "\xff\x00\r\n$-1\r\n", "large": strings.Repeat("0123456789", 100_000),
@@ -74,7 +77,7 @@ func TestWritesReadCorrectlyWithoutPortside(t *testing.T) {
 	}
 	// The records of a transaction are removed after its reply.
 	for i, addr := range shards {
-		shard, want := connect(t, addr), len(shareOf(data, i, len(shards)))
+		shard, want := connect(t, addr), len(shareOf(data, i, len(shards)))+1
 		must(t, sidecars[i].Await(func() error {
 			if size, err := shard.DBSize(ctx).Result(); err != nil || int(size) != want {
 				return errors.Join(err, fmt.Errorf("shard %d has %d keys, want %d", i, size, want))
@@ -89,6 +92,7 @@ func TestWritesReadCorrectlyWithoutPortside(t *testing.T) {
 	for i, addr := range shards {
 		shard, share := connect(t, addr), shareOf(data, i, len(shards))
 		wantValues(t, shard, share)
+		wantReply(t, shard.Do(ctx, "DEL", registersKey), "1")
 		if size, err := shard.DBSize(ctx).Result(); err != nil || int(size) != len(share) {
 			t.Errorf("shard %d has %d keys, want %d (%v)", i, size, len(share), err)
 		}
