@@ -11,6 +11,9 @@ import (
 	"github.com/portside-db/portside/internal/resp"
 )
 
+// maxBlockingKeys is low because each key has a request of its own waiting at its owner.
+const maxBlockingKeys = 1 << 14
+
 func unsupported(what, why string) error {
 	return fmt.Errorf("ERR %s is not supported through Portside: %s", what, why)
 }
@@ -54,12 +57,17 @@ func (p *Planner) splitByCatalog(args [][]byte, v resp.Version) (Plan, []protoco
 		if waitKinds[cmd.Name] == 0 {
 			return Plan{}, nil, unsupported("'"+cmd.Name+"'", "it may block, and its time-out cannot be told")
 		}
+		if len(keys) > maxBlockingKeys {
+			return Plan{}, nil, fmt.Errorf("ERR a blocking command may have %d keys", maxBlockingKeys)
+		}
 		f, plan.kept = f|inBlock, keep(args, keys)
 		plan.kept.waits = true
 	}
 	switch {
 	case !spread:
 		return plan, []protocol.Piece{p.piece(args, keys, f, !cmd.ReadOnly, shard)}, nil
+	case cmd.ReadOnly && len(keys) > maxAskedKeys:
+		return Plan{}, nil, errTooManyAsked
 	case cmd.Name == "xread":
 		return p.splitStreams(plan, args, keys, f)
 	case plan.kept != nil && waitKinds[cmd.Name]&pops != 0:

@@ -2,6 +2,7 @@ package redis
 
 import (
 	"cmp"
+	"fmt"
 	"slices"
 	"strings"
 
@@ -10,7 +11,16 @@ import (
 	"github.com/portside-db/portside/internal/resp"
 )
 
-var firstArg = []catalog.Key{{Arg: 1}}
+// maxAskedKeys bounds a read that sends the store a command for each key, which takes some hundred bytes.
+const maxAskedKeys = 1 << 17
+
+var (
+	firstArg        = []catalog.Key{{Arg: 1}}
+	errTooManyAsked = fmt.Errorf("ERR this command may have %d keys", maxAskedKeys)
+)
+
+// keyByKey reports whether the command counts keys. A count cannot be put back to an earlier stamp.
+func (c *splitter) keyByKey() bool { return !c.write && c.shape != gather && c.shape != whole }
 
 // placedKey is a key of a multi-key command, by its index in the arguments.
 type placedKey struct {
@@ -21,6 +31,8 @@ func (p *Planner) splitKnown(cmd *splitter, args [][]byte) (Plan, []protocol.Pie
 	switch {
 	case !cmd.accepts(len(args)):
 		return Plan{}, nil, ArityError(strings.ToLower(cmd.name))
+	case cmd.keyByKey() && len(args)-1 > maxAskedKeys:
+		return Plan{}, nil, errTooManyAsked
 	case cmd.shape == whole:
 		piece := p.piece(args, firstArg, cmd.flags, cmd.write, p.layout.shardOf(args[1]))
 		return Plan{blind: cmd.name == "SET" && len(args) == 3}, []protocol.Piece{piece}, nil
@@ -68,8 +80,7 @@ func (p *Planner) scatter(cmd *splitter, name string, args [][]byte, placed []pl
 	pieces := make([]protocol.Piece, 0, min(most, placed[len(placed)-1].owner-placed[0].owner+1))
 	keys := make([][]byte, 0, len(placed))
 	body := make([]byte, 0, encodedBytes(args)+(most-1)*encodedBytes(args[:1]))
-	// A count cannot be put back to an earlier stamp, so such reads ask key by key.
-	keyByKey := !cmd.write && cmd.shape != gather
+	keyByKey := cmd.keyByKey()
 
 	firstByte, firstKey := 0, 0
 	for len(placed) > 0 {

@@ -2,6 +2,7 @@ package scylla
 
 import (
 	"bytes"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -20,6 +21,26 @@ func TestValuesFindTheirMarkers(t *testing.T) {
 		bound, err := p.bind(bytes.Split([]byte(values), nil), nil)
 		if got := string(bytes.Join(bound, nil)); got != want || (err != nil) != (want == "") {
 			t.Errorf("values %s bind as %q, %v; want %q", values, got, err, want)
+		}
+	}
+}
+
+func TestManyNamedMarkersBindAsFewDo(t *testing.T) {
+	for _, n := range []int{2, 20_000} {
+		var (
+			terms, names []string
+			values, want [][]byte
+		)
+		for i := range n {
+			named, unnamed := []byte("n"+strconv.Itoa(i)), []byte(strconv.Itoa(i))
+			terms, names = append(terms, ":"+string(named), "?", ":n0"), append(names, string(named), "")
+			values, want = append(values, named, unnamed), append(want, named, unnamed, []byte("n0"))
+		}
+		p := new(Adapter).parse(source{text: "SELECT * FROM t WHERE k IN (" + strings.Join(terms, ",") + ")"}, false)
+		for _, given := range [][]string{nil, names} {
+			if bound, err := p.bind(values, given); err != nil || !slices.EqualFunc(bound, want, bytes.Equal) {
+				t.Errorf("%d names, %d of them given, bind wrongly: %v", n, len(given), err)
+			}
 		}
 	}
 }

@@ -24,7 +24,8 @@ type Handler interface {
 }
 
 // FlowHandler is a Handler that holds back while its output is piling up, and
-// that answers a peer which has closed only its sending side.
+// that answers a peer which has closed only its sending side. If it has a
+// method HungUp(), that may hear of the end of input while a pause holds back the rest.
 type FlowHandler interface {
 	Handler
 	// Wrote says that some output has left.

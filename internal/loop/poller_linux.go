@@ -100,6 +100,11 @@ func (p *poller) dispatch() {
 			s.read(p.scratch)
 		case s.events&(unix.EPOLLHUP|unix.EPOLLERR) != 0:
 			s.conn.Close(unix.ECONNRESET)
+		case s.events&s.interest&unix.EPOLLRDHUP != 0:
+			s.watch(unix.EPOLLRDHUP, false)
+			if h, ok := s.conn.handler.(interface{ HungUp() }); ok {
+				h.HungUp()
+			}
 		}
 	}
 	clear(p.ready)
@@ -156,13 +161,25 @@ func (s *fdSocket) idle() bool { return true }
 
 func (s *fdSocket) trim() {}
 
-func (s *fdSocket) setReading(on bool) { s.watch(unix.EPOLLIN, on) }
+func (s *fdSocket) setReading(on bool) {
+	event := uint32(unix.EPOLLRDHUP)
+	if on {
+		event = unix.EPOLLIN
+	}
+	s.setInterest(s.interest&unix.EPOLLOUT | event)
+}
 
 func (s *fdSocket) watch(event uint32, on bool) {
-	if (s.interest&event != 0) == on {
+	if (s.interest&event != 0) != on {
+		s.setInterest(s.interest ^ event)
+	}
+}
+
+func (s *fdSocket) setInterest(events uint32) {
+	if s.interest == events {
 		return
 	}
-	s.interest ^= event
+	s.interest = events
 	if err := s.poller.control(unix.EPOLL_CTL_MOD, s.fd, s.interest); err != nil {
 		s.conn.Close(err)
 	}

@@ -32,6 +32,22 @@ func TestBadCommandsAreNamed(t *testing.T) {
 	check(strings.Repeat("a", maxInlineBytes)+"\n", "too big inline request")
 }
 
+func TestLimitsAreExact(t *testing.T) {
+	for _, command := range []string{"*2\r\n$3\r\nGET\r\n$1\r\nk\r\n", "GET k\r\n"} {
+		if n, err := (&CommandScanner{MaxBytes: len(command)}).Scan([]byte(command)); n != len(command) {
+			t.Errorf("%q is refused at its own length: %v", command, err)
+		}
+		if _, err := (&CommandScanner{MaxBytes: len(command) - 1}).Scan([]byte(command)); !strings.Contains(errorText(err), "limits.request_bytes") {
+			t.Errorf("%q gave %v with a byte too few", command, err)
+		}
+	}
+	for _, count := range []int{MaxArguments, MaxArguments + 1} {
+		if _, err := (&CommandScanner{MaxBytes: 1 << 30}).Scan(AppendHeader(nil, '*', count)); (err != nil) != (count > MaxArguments) {
+			t.Errorf("%d arguments gave %v", count, err)
+		}
+	}
+}
+
 func FuzzCommandScanner(f *testing.F) {
 	f.Add([]byte("*2\r\n$3\r\nGET\r\n$0\r\n\r\n*0\r\n*-1\r\n\r\nPING 'a b'\n"), uint8(3))
 	for input := range badCommands {

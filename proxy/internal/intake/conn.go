@@ -172,6 +172,9 @@ func (c *Conn) Wrote() {
 	c.resume()
 }
 
+// HungUp ends a wait that would otherwise keep the end of input from ever being read.
+func (c *Conn) HungUp() { c.tellEnd() }
+
 // EOF implements loop.FlowHandler.
 func (c *Conn) EOF() { c.Finish() }
 

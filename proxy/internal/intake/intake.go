@@ -58,7 +58,7 @@ type Intake struct {
 }
 
 // Speaker speaks a store's protocol on one connection. If it has a method Ending(closed bool),
-// that hears when no more requests will be read, and when the connection has closed.
+// that hears when no more requests will come, and when the connection has closed.
 type Speaker interface {
 	// Next serves the request at the start of b and returns its length, or 0 if it
 	// is not whole. The bytes are valid only during the call.

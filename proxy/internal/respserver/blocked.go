@@ -10,6 +10,9 @@ import (
 	"github.com/portside-db/portside/versionclock"
 )
 
+// lineBytes is about what it takes to wait for one key.
+const lineBytes = 1 << 10
+
 // waitingRoom holds the blocked commands of all clients.
 //
 // For each key, the front listens at the owner once, however many wait for it. After a
@@ -44,7 +47,7 @@ type blocked struct {
 
 func (c *client) submitBlocking(command *redis.Blocking, size int) {
 	b := &blocked{Blocking: command, client: c}
-	c.submit(&call{Later: true, Value: answer{bytes: size, step: b.step}})
+	c.submit(&call{Later: true, Value: answer{bytes: size + len(command.Keys)*lineBytes, step: b.step}})
 }
 
 func (b *blocked) step(k *call, out []byte) ([]byte, bool) {

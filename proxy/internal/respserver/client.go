@@ -152,6 +152,7 @@ func texts(raw [][]byte) []string {
 // Ending stops what would keep a connection open that will bring no more commands.
 func (c *client) Ending(closed bool) {
 	if c.ending = true; closed {
+		c.block, c.watched = nil, nil
 		c.unsubscribe()
 	}
 	c.session.Wake()
