@@ -160,7 +160,7 @@ func (b *Board) endLeases(seal bool) bool {
 		before := l.value
 		switch vacant := vacantFor(b.env, l) >= 0 && l.err == nil; {
 		case b.sealed(l):
-		case seal && vacant && l.due(b.env, 0):
+		case seal && vacant && b.upToDate(l) && l.due(b.env, 0):
 			l.ask(b.env, &record{Version: formatVersion, Roster: b.digest, Generation: c.Generation, Ceiling: l.rec.Ceiling, Released: true, Sealed: true}, func() {})
 		case l.due(b.env, pollInterval):
 			l.ask(b.env, nil, func() {
@@ -184,6 +184,12 @@ func (b *Board) endLeases(seal bool) bool {
 func (b *Board) sealed(l *watched[record]) bool {
 	generation := b.charter.rec.Generation
 	return l.rec.Generation > generation && l.rec.Roster != b.digest || l.rec.Sealed && l.rec.Generation >= generation
+}
+
+// upToDate keeps a board that is behind from sealing a lease of its roster's next term. If the
+// charter is still the older when read again, the store has lost one and the generations have gone back.
+func (b *Board) upToDate(l *watched[record]) bool {
+	return l.rec.Generation <= b.charter.rec.Generation || b.charter.asOf.After(l.seenAt)
 }
 
 // Stuck reports why a board without Follow cannot apply its roster, or nil.

@@ -117,19 +117,33 @@ func (k *Keeper) generationFor(s *site) (uint64, bool) {
 func (k *Keeper) write(s *site) {
 	env := k.env
 	if !s.held() {
-		if err := env.Clock.Hear(max(s.rec.Ceiling, k.board.charter.rec.Floor)); err != nil {
+		if err := k.startAbove(s); err != nil {
 			s.err, s.askedAt = fmt.Errorf("cannot start above the last owner: %w", err), env.Now()
 			return
 		}
-	}
-	if k.epoch == 0 || !k.Holding() && s.rec.Epoch > k.epoch {
-		k.epoch = env.Clock.Tick()
 	}
 	generation, _ := k.generationFor(s)
 	k.ask(s, &record{
 		Version: formatVersion, Roster: k.digest, Generation: generation, Holder: env.Name, ID: env.ID, Epoch: k.epoch,
 		Ceiling: env.Clock.Now() + versionclock.Stamp(env.Duration.Microseconds()), SentAt: env.Now().Sub(k.origin), Duration: env.Duration,
 	})
+}
+
+// startAbove raises the clock above a lease's earlier holders. A new tenure gets an epoch above those of the whole share.
+func (k *Keeper) startAbove(s *site) error {
+	ceiling := s.rec.Ceiling
+	for _, other := range k.sites {
+		if !k.Holding() && !k.mine(other) {
+			ceiling = max(ceiling, other.rec.Ceiling)
+		}
+	}
+	if err := k.env.Clock.Hear(max(ceiling, k.board.charter.rec.Floor)); err != nil {
+		return err
+	}
+	if !k.Holding() && k.epoch <= ceiling {
+		k.epoch = k.env.Clock.Tick()
+	}
+	return nil
 }
 
 func (k *Keeper) ask(s *site, next *record) {
@@ -142,8 +156,11 @@ func (k *Keeper) ask(s *site, next *record) {
 		case k.leaving:
 			s.until, s.ceiling = time.Time{}, 0
 		case s.value == nil:
-			if !k.env.Now().Before(s.until) {
-				s.ceiling = 0 // Another may have come and gone before the store lost it.
+			// Another may have come and gone before the store lost it.
+			if s.held() && !k.env.Now().Before(s.until) {
+				if s.ceiling = 0; !k.Holding() {
+					k.Abandon()
+				}
 			}
 		case s.held(), k.Holding() && !rec.Released && rec.Epoch > k.epoch:
 			s.until, s.ceiling, k.leaving = time.Time{}, 0, true

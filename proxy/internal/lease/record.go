@@ -79,10 +79,15 @@ func decode(at protocol.Register, value []byte, v any) error {
 		return nil
 	case err == nil && head.Version != formatVersion:
 		return fmt.Errorf("the record %q has format version %d, and this Portside reads version %d", at.Name, head.Version, formatVersion)
-	case err != nil || json.Unmarshal(value, v) != nil:
+	case err != nil || json.Unmarshal(value, v) != nil || lacksDuration(v):
 		return fmt.Errorf("the record %q is malformed", at.Name)
 	}
 	return nil
+}
+
+func lacksDuration(v any) bool {
+	rec, ok := v.(*record)
+	return ok && !rec.Released && rec.Duration <= 0
 }
 
 var charterRegister = protocol.Register{Name: "roster"}
@@ -100,10 +105,12 @@ type watched[T any] struct {
 	rec    T
 	seenAt time.Time
 	err    error
+	// asOf is when the call that brought the last answer began.
+	asOf time.Time
 
-	calls   int
-	busy    bool
-	askedAt time.Time
+	calls, answers int
+	busy           bool
+	askedAt        time.Time
 }
 
 // due reports whether a call may begin. One that hangs is not waited for, since another node may answer.
@@ -115,13 +122,18 @@ func (w *watched[T]) due(env *Env, interval time.Duration) bool {
 }
 
 // ask reads the register or, unless next is nil, tries to replace the value last seen.
+// Calls that overlap may run in either order, so only the first answer counts.
 func (w *watched[T]) ask(env *Env, next *T, then func()) {
 	w.calls++
-	call := w.calls
-	w.busy, w.askedAt = true, env.Now()
+	call, answers, began := w.calls, w.answers, env.Now()
+	w.busy, w.askedAt = true, began
 	done := func(value []byte, err error) {
+		if w.busy = w.busy && call != w.calls; answers != w.answers {
+			return
+		}
 		var rec T
-		if w.busy = w.busy && call != w.calls; err == nil {
+		if err == nil {
+			w.answers, w.asOf = answers+1, began
 			err = decode(w.at, value, &rec)
 		}
 		if w.err = err; err == nil && (!w.known || string(value) != string(w.value)) {
