@@ -1,33 +1,56 @@
-// Mutants removes the rules of the protocol one at a time, and fails unless the
-// simulator notices each. The edits go through the compiler's overlay, so the
+// Mutants removes the rules of the protocol one at a time, and fails unless a
+// test notices each. The edits go through the compiler's overlay, so the
 // source is not touched and the product needs no switches. Run it from the
-// module's root.
+// module's root; arguments pick the rules whose names contain one of them.
 package main
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"os"
 	"os/exec"
+	"path"
 	"path/filepath"
+	"runtime"
+	"slices"
 	"strings"
+	"time"
 )
 
 func main() {
+	if len(os.Args) > 1 {
+		rules = slices.DeleteFunc(rules, func(r rule) bool {
+			return !slices.ContainsFunc(os.Args[1:], func(arg string) bool { return strings.Contains(r.name, arg) })
+		})
+	}
+	began, slots, results := time.Now(), make(chan struct{}, runtime.GOMAXPROCS(0)), make([]chan error, len(rules))
+	for i := range rules {
+		results[i] = make(chan error, 1)
+	}
+	go func() {
+		for i, r := range rules {
+			slots <- struct{}{}
+			go func() {
+				results[i] <- remove(r)
+				<-slots
+			}()
+		}
+	}()
 	failed := 0
-	for _, r := range rules {
-		if err := remove(r); err != nil {
+	for i, r := range rules {
+		if err := <-results[i]; err != nil {
 			failed++
 			fmt.Printf("FAIL without %q: %v\n", r.name, err)
 		} else {
 			fmt.Printf("ok   without %q, %s fails\n", r.name, r.test)
 		}
 	}
-	fmt.Printf("mutants: %d passed, %d failed\n", len(rules)-failed, failed)
-	if failed > 0 {
+	fmt.Printf("mutants: %d passed, %d failed, in %s\n", len(rules)-failed, failed, time.Since(began).Round(time.Second))
+	if failed > 0 || len(rules) == 0 {
 		os.Exit(1)
 	}
 }
@@ -42,12 +65,13 @@ func remove(r rule) error {
 	if err != nil {
 		return err
 	}
-	out, err := exec.CommandContext(context.Background(), "go", "test", "-vet=off", "-timeout=30s", "-overlay", overlay,
-		"-run", "^"+r.test+"$", "./proxy/internal/sim").CombinedOutput()
+	pkg, test := path.Split(r.test)
+	out, err := exec.CommandContext(context.Background(), "go", "test", "-vet=off", "-timeout=60s", "-failfast", "-overlay", overlay,
+		"-run", "^"+test+"$", "./"+cmp.Or(pkg, simDir)).CombinedOutput()
 	switch {
 	case err == nil:
 		return errors.New(r.test + " still passes")
-	case !bytes.Contains(out, []byte("--- FAIL: "+r.test)):
+	case !bytes.Contains(out, []byte("--- FAIL: "+test)):
 		return fmt.Errorf("the test did not get to fail: %w\n%s", err, out)
 	}
 	return nil

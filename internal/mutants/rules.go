@@ -5,15 +5,19 @@ type rule struct {
 	name string
 	// In file, old occurs exactly once, and is replaced by with.
 	file, old, with string
-	// test is a test of the simulator that must then fail.
+	// test must then fail. Its package's directory comes first, unless that is the simulator's.
 	test string
 }
 
 const (
-	frontDir = "proxy/internal/front/"
-	ownerDir = "proxy/internal/owner/"
-	crashes  = "TestACrashAtEveryStepOfTheCommit"
-	random   = "TestRandomRunsKeepTheGuarantee"
+	frontDir  = "proxy/internal/front/"
+	ownerDir  = "proxy/internal/owner/"
+	leaseDir  = "proxy/internal/lease/"
+	routeDir  = "proxy/internal/route/"
+	shardsDir = "adapters/redis/internal/shards/"
+	simDir    = "proxy/internal/sim/"
+	crashes   = "TestACrashAtEveryStepOfTheCommit"
+	random    = "TestRandomRunsKeepTheGuarantee"
 )
 
 var rules = []rule{
@@ -25,7 +29,7 @@ var rules = []rule{
 	},
 	{
 		"the window", ownerDir + "read.go",
-		"if ok && images != nil {", "if false {",
+		"; ok && images != nil {", "; false {",
 		"TestTheWindowAnswersALateReadInOneRound",
 	},
 	{
@@ -167,5 +171,130 @@ var rules = []rule{
 		"a committed piece waits for its store", ownerDir + "turn.go",
 		"o.store.Ready(op) != nil || ", "",
 		"TestACommittedPieceOutlastsItsStore",
+	},
+	{
+		"a write wakes listeners", ownerDir + "turn.go",
+		"\to.wake(op)\n", "",
+		"TestAWriteWakesThoseWhoListenToItsKey",
+	},
+	{
+		"a barrier on an in-order store empties the window", ownerDir + "turn.go",
+		" || turn.Ops[0].Barrier)", ")",
+		"TestABarrierOnALaneSendsEarlierReadsDownTheOrderedPath",
+	},
+	{
+		"a slot has one flight at a time", shardsDir + "queue.go",
+		"entry := queued{", "if s := u.Steps[0]; q.flying > 0 { q.at.send(s.Command, s.To, s.Tag); return }; entry := queued{",
+		shardsDir + "TestASlotKeepsItsOrder",
+	},
+	{
+		"the ceiling on requests", ownerDir + "owner.go",
+		"o.parked.Len() > 0 || !o.covered()", "o.parked.Len() > 0",
+		"TestARequestAboveTheCeilingWaitsForARenewal",
+	},
+	{
+		"the ceiling on the safe time", ownerDir + "owner.go",
+		"min(o.queue.Safe(), ceiling)", "o.queue.Safe()",
+		"TestTheSafeTimeStaysBelowTheCeiling",
+	},
+	{
+		"the ceiling on a commit found in the ledger", ownerDir + "resolve.go",
+		" || !o.covered()", "",
+		"TestACommitFoundInTheLedgerWaitsForTheCeiling",
+	},
+	{
+		"no answer after the lease", ownerDir + "lease.go",
+		"ceiling == 0 && r.Status != protocol.Refused", "false",
+		"TestAnOwnerThatWakesAfterItsLeaseAnswersNoRead",
+	},
+	{
+		"a successor knows nothing of the past", ownerDir + "owner.go",
+		"o.window.forgetBelow(o.clock.Now())", "",
+		"TestRandomRunsSurviveChangesOfHands",
+	},
+	{
+		"the send deadline", ownerDir + "turn.go",
+		"turn.SendBy = func() time.Time { return o.sendBy(first) }", "",
+		"TestAWriteIsNotSentIfItCouldOutlastTheLease",
+	},
+	{
+		"the send deadline leaves time for the statement", ownerDir + "lease.go",
+		".Add(-o.cfg.StatementTime)", "",
+		"TestAWriteIsNotSentIfItCouldOutlastTheLease",
+	},
+	{
+		"a leader heeds the follower's promise", ownerDir + "transaction.go",
+		"j.req.Op.Leads && req.Within != 0", "false",
+		"TestAStatementIsNotSentAfterAFollowersPromise",
+	},
+	{
+		"a follower promises no more than its lease", ownerDir + "lease.go",
+		"o.lastSend().Before(j.sendBy)", "false",
+		"TestAStatementIsNotSentAfterAFollowersPromise",
+	},
+	{
+		"keys in doubt are read on the ordered path", ownerDir + "read.go",
+		" && !o.doubts.touch(req.Op.Keys)", "",
+		"TestAWriteThatLandsAfterItFailedIsNotSeenFromThePast",
+	},
+	{
+		"keys in doubt are read one at a time", ownerDir + "turn.go",
+		" || o.doubts.touch(req.Op.Keys)", "",
+		"TestReadsOfAKeyInDoubtTakeTurns",
+	},
+	{
+		"a successor hears the ceiling", leaseDir + "keeper.go",
+		"Hear(max(ceiling, k.board.charter.rec.Floor))", "Hear(k.board.charter.rec.Floor)",
+		leaseDir + "TestASuccessorStartsAboveTheCeiling",
+	},
+	{
+		"a successor hears the floor", leaseDir + "keeper.go",
+		"Hear(max(ceiling, k.board.charter.rec.Floor))", "Hear(ceiling)",
+		leaseDir + "TestANewRosterStartsAboveTheCeilingsOfTheOld",
+	},
+	{
+		"a successor waits out the lease", leaseDir + "record.go",
+		"unchanged - w.rec.Duration", "unchanged",
+		leaseDir + "TestASuccessorWaitsOutTheLease",
+	},
+	{
+		"a holder counts its lease from the sending", leaseDir + "keeper.go",
+		"k.origin.Add(s.rec.SentAt + s.rec.Duration)", "k.env.Now().Add(s.rec.Duration)",
+		leaseDir + "TestRandomFaultsNeverGiveAShardTwoHolders",
+	},
+	{
+		"a change of roster seals the leases", leaseDir + "board.go",
+		"b.endLeases(true)", "b.endLeases(false)",
+		leaseDir + "TestASealKeepsOutASidecarThatMissedTheChange",
+	},
+	{
+		"a sealed lease is not taken in its generation", leaseDir + "keeper.go",
+		" && c.Generation > s.rec.Generation", "",
+		leaseDir + "TestASealKeepsOutASidecarThatMissedTheChange",
+	},
+	{
+		"a board that is behind seals nothing", leaseDir + "board.go",
+		" && b.upToDate(l)", "",
+		leaseDir + "TestABoardThatIsBehindLeavesALaterGenerationAlone",
+	},
+	{
+		"a proposal is not held by the route", routeDir + "route.go",
+		" && kind != protocol.Propose", "",
+		"TestAProposalThatIsTurnedAwayDoesNotHoldUpTheOwnerThatLeaves",
+	},
+	{
+		"held requests keep their order", routeDir + "route.go",
+		"cmp.Compare(a.number, b.number)", "cmp.Compare(0, 0)",
+		routeDir + "TestRequestsKeepTheirOrderOverAChangeOfHands",
+	},
+	{
+		"the next holder waits for the replies of the last", routeDir + "route.go",
+		"r.holder != r.next && len(r.sent) == 0", "r.holder != r.next",
+		routeDir + "TestRequestsKeepTheirOrderOverAChangeOfHands",
+	},
+	{
+		"a write is not sent twice", routeDir + "route.go",
+		" && !req.Op.Write", "",
+		routeDir + "TestOnlyReadsAreSentAgainWhenTheOldHolderIsSilent",
 	},
 }

@@ -135,6 +135,21 @@ func TestAWriteThatLandsAfterItFailedIsNotSeenFromThePast(t *testing.T) {
 	s.sees(second, late, c)
 }
 
+func TestReadsOfAKeyInDoubtTakeTurns(t *testing.T) {
+	s := newScene(t, true)
+	s.doubtRate = 1
+	late := s.ends(s.z.write("a"), protocol.Unknown)
+	s.doubtRate = 0
+	s.x.link(0).stall(protocol.Commit)
+	first := s.waits(s.x.read("a", "b"))
+	// If this one ran now, it would lack the write that the first, which is earlier in the order, will see.
+	second := s.waits(s.y.read("a"))
+	s.runFor(tickInterval)
+	s.x.link(0).release()
+	s.sees(first, late, nil)
+	s.sees(second, late)
+}
+
 func TestAGracefulChangeOfHandsFailsNoRequest(t *testing.T) {
 	onBothStores(t, func(s *scene) {
 		s.y.link(0).stall(protocol.Commit)
