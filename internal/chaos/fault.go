@@ -34,8 +34,8 @@ var faults = []fault{
 	{name: "pause", victims: owners, maxHold: 2 * time.Second, cost: 6 * time.Second, target: sidecarOf, inject: (*deployment).pause},
 	{name: "cut", victims: sidecars, maxHold: 6 * time.Second, cost: time.Second, target: linksOf("from"), inject: (*deployment).cut},
 	{name: "one-way", victims: sidecars, maxHold: 7 * time.Second, cost: time.Second, target: linksOf("unheard by"), inject: (*deployment).mute},
-	{name: "clock-ahead", victims: sidecars, maxHold: time.Second, target: sidecarOf, inject: jump(clockJump)},
-	{name: "clock-back", victims: sidecars, maxHold: time.Second, target: sidecarOf, inject: jump(-clockJump)},
+	{name: "clock-ahead", victims: sidecars, maxHold: 3 * time.Second, target: sidecarOf, inject: (*deployment).clockAhead},
+	{name: "clock-back", victims: sidecars, maxHold: time.Second, target: sidecarOf, inject: (*deployment).clockBack},
 	{name: "store-restart", victims: servers, ofStore: true, maxHold: 5 * time.Second, cost: time.Second, target: serverOf, inject: (*deployment).restartStore},
 	{name: lostNode, victims: servers, ofStore: true, maxHold: 8 * time.Second, cost: time.Second, target: serverOf, inject: (*deployment).loseNode},
 }
@@ -119,18 +119,27 @@ func (d *deployment) impair(ctx context.Context, s step, outgoing, incoming link
 	return err
 }
 
-// jump leaves the clock where it lands, so that later faults meet skewed clocks.
-func jump(by time.Duration) func(*deployment, context.Context, step) error {
-	return func(d *deployment, ctx context.Context, s step) error {
-		victim := d.sidecars[s.victim]
-		if (victim.offset + by).Abs() > maxJumps*clockJump {
-			if err := d.setClock(ctx, s.victim, 0); err != nil {
-				return err
-			}
-		}
-		defer sleep(ctx, s.hold)
-		return d.setClock(ctx, s.victim, victim.offset+by)
+// clockAhead puts the clock back afterwards. While one leads the store's, each
+// lightweight transaction waits that long, and the rest of the run would show little.
+func (d *deployment) clockAhead(ctx context.Context, s step) error {
+	before := d.sidecars[s.victim].offset
+	if err := d.setClock(ctx, s.victim, before+clockJump); err != nil {
+		return err
 	}
+	sleep(ctx, s.hold)
+	return d.setClock(ctx, s.victim, before)
+}
+
+// clockBack leaves the clock behind, so that later faults meet skewed clocks.
+func (d *deployment) clockBack(ctx context.Context, s step) error {
+	victim := d.sidecars[s.victim]
+	if victim.offset <= -maxJumps*clockJump {
+		if err := d.setClock(ctx, s.victim, 0); err != nil {
+			return err
+		}
+	}
+	defer sleep(ctx, s.hold)
+	return d.setClock(ctx, s.victim, victim.offset-clockJump)
 }
 
 // restartStore kills all servers that have the victim's data.

@@ -57,7 +57,7 @@ func (t *trial) run(ctx context.Context) (err error) {
 
 func (t *trial) underLoad(ctx context.Context, d *deployment, steps []step, rng *rand.Rand) error {
 	l := startLoad(ctx, d, rng)
-	began := time.Now()
+	began, earlier := time.Now(), d.takeOvers()
 	fmt.Fprintf(t.out, "Faults, on %v:\n", d.addrs())
 	err := l.awaitProgress(ctx)
 	for i := 0; i < len(steps) && err == nil; i++ {
@@ -67,7 +67,7 @@ func (t *trial) underLoad(ctx context.Context, d *deployment, steps []step, rng 
 	}
 	unserved := d.probes.unserved(began)
 	err = errors.Join(err, l.judge(t.out))
-	fmt.Fprintf(t.out, "%d take-overs. A share was unserved for %.1f s at the longest.\n", d.takeOvers(), unserved.Seconds())
+	fmt.Fprintf(t.out, "Take-overs: %d. A share was unserved for %.1f s at the longest.\n", d.takeOvers()-earlier, unserved.Seconds())
 	return errors.Join(err, os.WriteFile(filepath.Join(t.dir, "errors.log"), []byte(l.log.String()), 0o600))
 }
 
