@@ -2,9 +2,11 @@ package proxy
 
 import (
 	"context"
+	"fmt"
 
 	"github.com/portside-db/portside/adapters/scylla"
 	"github.com/portside-db/portside/config"
+	"github.com/portside-db/portside/internal/certs"
 	"github.com/portside-db/portside/internal/protocol"
 	"github.com/portside-db/portside/proxy/internal/cqlserver"
 	"github.com/portside-db/portside/proxy/internal/front"
@@ -26,8 +28,15 @@ func newCQLBackend(n *node) (cqlBackend, error) {
 			}
 		},
 	}
+	secure, err := certs.Client(certs.Files(n.cfg.TLS.Store), n.log)
+	if err != nil {
+		return cqlBackend{}, fmt.Errorf("tls.store: %w", err)
+	}
 	for _, e := range n.cfg.Endpoints() {
 		cfg.Contacts, cfg.User, cfg.Password = append(cfg.Contacts, e.Addr), e.User, e.Password
+		if e.TLS {
+			cfg.TLS = secure
+		}
 	}
 	b := cqlBackend{scylla.New(cfg)}
 	n.spawn(n.ctx, b.Run)
@@ -46,6 +55,7 @@ func (b cqlBackend) adopt(r *roster.Roster, f *front.Front) {
 
 func (b cqlBackend) open(context.Context, *roster.Roster, int, *lease.Keeper) share {
 	b.Fence()
+	b.Audit()
 	return b
 }
 

@@ -5,6 +5,7 @@ package scylla
 
 import (
 	"context"
+	"crypto/tls"
 	"log/slog"
 	"slices"
 	"time"
@@ -29,7 +30,9 @@ type Config struct {
 	Contacts []string
 	// User and Password are Portside's own role, which reads the schema and before-images.
 	User, Password string
-	Timeout        time.Duration
+	// TLS is from certs.Client, or nil for plain TCP.
+	TLS     *tls.Config
+	Timeout time.Duration
 
 	RejectUnguarded bool
 	MaxImageBytes   int64
@@ -77,6 +80,7 @@ type Adapter struct {
 	roster  *Roster
 	// creating is set while the table of registers is being created.
 	creating bool
+	audited  bool
 	// prepared maps the ids that clients hold, and parsed the texts that recur.
 	prepared  cache[[idBytes]byte, prepared]
 	revisions revisions
@@ -90,7 +94,7 @@ type Adapter struct {
 func New(cfg Config) *Adapter {
 	a := &Adapter{cfg: cfg}
 	a.cluster = cluster.New(cluster.Config{
-		Loop: cfg.Loop, Contacts: cfg.Contacts, User: cfg.User, Password: cfg.Password,
+		Loop: cfg.Loop, Contacts: cfg.Contacts, User: cfg.User, Password: cfg.Password, TLS: cfg.TLS,
 		Timeout: cfg.Timeout, Log: cfg.Log,
 		OnSchemaChange: func(event []byte) {
 			a.revisions.note(event)

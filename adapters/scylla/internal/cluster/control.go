@@ -2,6 +2,7 @@ package cluster
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -85,12 +86,15 @@ func (c *Cluster) controlFailed(err error) {
 		c.cfg.Log.Warn("cannot follow the store's nodes and schema", "error", err)
 	}
 	var (
-		no *refusalError
-		op *net.OpError
+		no        *refusalError
+		op        *net.OpError
+		untrusted *tls.CertificateVerificationError
 	)
 	switch c.tried = true; {
 	case errors.As(err, &no):
 		c.controlErr = no
+	case errors.As(err, &untrusted):
+		c.controlErr = withoutAddress(untrusted)
 	case errors.As(err, &op):
 		c.controlErr = withoutAddress(op)
 	default: // The driver's errors may have an address anywhere.

@@ -137,7 +137,7 @@ func withoutAddress(err error) error {
 		return errors.New("look up its name: " + dns.Err)
 	}
 	if errors.As(err, new(x509.HostnameError)) {
-		return errors.New("TLS handshake: its certificate is for another host; see tls.store.server_name")
+		return errors.New("its TLS certificate is for another host; see tls.store.server_name")
 	}
 	if op := (*net.OpError)(nil); errors.As(err, &op) {
 		return fmt.Errorf("%s: %w", op.Op, op.Err)
