@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"github.com/portside-db/portside/config"
-	"github.com/portside-db/portside/internal/protocol"
 	"github.com/portside-db/portside/proxy/internal/roster"
 )
 
@@ -62,7 +61,7 @@ func TestTheStoresCannotBeChanged(t *testing.T) {
 
 func TestASealKeepsOutASidecarThatMissedTheChange(t *testing.T) {
 	s := newScene(t, roster.CQL)
-	s.b.hold(func(at protocol.Register) bool { return at == charterRegister })
+	s.b.hold(charterRegister)
 	s.b.wakesAt = s.now + 4*duration
 	s.applied(rosterOf(roster.CQL, config.ModePort, "a"))
 	s.runFor(6 * duration)
@@ -89,7 +88,7 @@ func TestABoardThatIsBehindLeavesALaterGenerationAlone(t *testing.T) {
 	solo := rosterOf(roster.CQL, config.ModePort, "a")
 	behind := s.apply(solo)
 	s.within(duration, "the change is announced", behind.board.Changing)
-	behind.hold(func(at protocol.Register) bool { return at == charterRegister })
+	behind.hold(charterRegister)
 	behind.wakesAt = s.now + 10*duration
 	s.takes(s.a, 4, 4*duration)
 	s.applied(s.pair)

@@ -51,20 +51,11 @@ func mentions(t *testing.T, err error, want string) {
 	}
 }
 
-// hold keeps a sidecar's calls for some registers from the store, until the result is called.
-func (s *sidecar) hold(picks func(protocol.Register) bool) (release func()) {
-	var held []func()
+// hold keeps a sidecar's calls for a register from the store for good.
+func (s *sidecar) hold(register protocol.Register) {
 	s.route = func(at protocol.Register, call func()) {
-		if picks(at) {
-			held = append(held, call)
-		} else {
+		if at != register {
 			s.world.after(0, call)
-		}
-	}
-	return func() {
-		s.route = nil
-		for _, call := range held {
-			call()
 		}
 	}
 }
@@ -93,7 +84,7 @@ func TestASuccessorStartsAboveTheCeiling(t *testing.T) {
 
 func TestAnEpochIsAboveThoseOnAllShardsOfTheShare(t *testing.T) {
 	s := newScene(t, roster.Standalone)
-	s.a.hold(func(at protocol.Register) bool { return at == leaseRegister(0) })
+	s.a.hold(leaseRegister(0))
 	s.a.offset = time.Minute
 	s.runFor(duration / 2)
 	used := s.a.Clock.Now()

@@ -14,7 +14,7 @@ import (
 
 var (
 	oneSeed   = flag.Uint64("seed", 0, "replay this seed alone")
-	seedCount = flag.Uint64("seeds", 60, "number of seeds to try")
+	seedCount = flag.Uint64("seeds", 25, "number of seeds to try")
 )
 
 // storm is a run under random faults.

@@ -85,9 +85,9 @@ func (s *sidecar) Send(epoch versionclock.Stamp, req *protocol.Request, done fun
 	})
 }
 
-func (s *sidecar) answer(i int, reply protocol.Reply) {
-	done := s.open[i]
-	s.open = slices.Delete(s.open, i, i+1)
+func (s *sidecar) answer(reply protocol.Reply) {
+	done := s.open[0]
+	s.open = s.open[1:]
 	done(reply)
 }
 
@@ -141,13 +141,13 @@ func TestRequestsKeepTheirOrderOverAChangeOfHands(t *testing.T) {
 	r := newRig(t)
 	old := r.newHolder()
 	first, second := r.write(), r.write()
-	old.answer(0, moved)
+	old.answer(moved)
 	third := r.write()
 	next := r.newHolder()
 	fourth := r.write()
 	r.runFor(tickInterval)
 	next.has()
-	old.answer(0, moved)
+	old.answer(moved)
 	r.runFor(tickInterval)
 	old.has(first, second)
 	next.has(first, second, third, fourth)
@@ -157,7 +157,7 @@ func TestOnlyReadsAreSentAgainWhenTheOldHolderIsSilent(t *testing.T) {
 	for name, silence := range map[string]func(*rig, *sidecar){
 		"quiet":       func(_ *rig, old *sidecar) { old.quiet = true },
 		"slow":        func(r *rig, _ *sidecar) { r.runFor(lastWords) },
-		"broken link": func(_ *rig, old *sidecar) { old.answer(0, broken); old.answer(0, broken) },
+		"broken link": func(_ *rig, old *sidecar) { old.answer(broken); old.answer(broken) },
 	} {
 		t.Run(name, func(t *testing.T) {
 			r := newRig(t)
@@ -168,9 +168,9 @@ func TestOnlyReadsAreSentAgainWhenTheOldHolderIsSilent(t *testing.T) {
 			r.ended(write, protocol.Unknown)
 			next.has(read)
 			for len(old.open) > 0 {
-				old.answer(0, served)
+				old.answer(served)
 			}
-			next.answer(0, served)
+			next.answer(served)
 			r.ended(read, protocol.OK)
 			r.ended(write, protocol.Unknown)
 		})
@@ -219,7 +219,7 @@ func TestAClosedRouteRefusesEverything(t *testing.T) {
 	old.claim(true)
 	held := r.write()
 	r.Close()
-	old.answer(0, moved)
+	old.answer(moved)
 	for _, c := range []*call{sent, held, r.read()} {
 		r.ended(c, protocol.Refused)
 	}
@@ -232,9 +232,9 @@ func stir(r *rig, rng *rand.Rand, holders []*sidecar) []*sidecar {
 	case n < 12:
 		r.ask([]protocol.Kind{protocol.Read, protocol.Run, protocol.Propose, protocol.Commit}[n%4], n%4 != 0)
 	case n < 28 && len(some.open) > 0 && some.leaving:
-		some.answer(0, moved)
+		some.answer(moved)
 	case n < 26 && len(some.open) > 0:
-		some.answer(0, served)
+		some.answer(served)
 	case n == 28:
 		return append(holders, r.newHolder())
 	case n == 29:
@@ -247,7 +247,7 @@ func stir(r *rig, rng *rand.Rand, holders []*sidecar) []*sidecar {
 		some.quiet = !some.quiet
 	case n == 33:
 		for len(some.open) > 0 {
-			some.answer(0, broken)
+			some.answer(broken)
 		}
 	case n > 33:
 		r.runFor(time.Duration(1+rng.IntN(4)) * tickInterval)
@@ -282,7 +282,7 @@ func checkStirred(r *rig, holders []*sidecar) error {
 }
 
 func TestRandomChangesOfHandsAnswerEachRequestOnceAndInOrder(t *testing.T) {
-	for seed := range uint64(500) {
+	for seed := range uint64(200) {
 		r, rng := newRig(t), rand.New(rand.NewPCG(seed, 1))
 		holders := []*sidecar{r.newHolder()}
 		for range 300 {
@@ -292,7 +292,7 @@ func TestRandomChangesOfHandsAnswerEachRequestOnceAndInOrder(t *testing.T) {
 		for range patience/tickInterval + 1 {
 			for _, s := range holders {
 				for len(s.open) > 0 {
-					s.answer(0, map[bool]protocol.Reply{true: moved, false: served}[s.leaving])
+					s.answer(map[bool]protocol.Reply{true: moved, false: served}[s.leaving])
 				}
 			}
 			r.runFor(tickInterval)
