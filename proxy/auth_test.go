@@ -155,7 +155,7 @@ func loneSidecar(t *testing.T, store string, files certs.Files, cause string) *c
 	t.Helper()
 	c := &cluster{t: t, cfg: config.Default()}
 	c.cfg.Stores, c.cfg.TLS.Store, c.cfg.Admin = []string{store}, config.TLSFiles(files), testserver.FreeAddr(t)
-	c.sidecars = append(c.sidecars, c.start(front))
+	c.sidecars = append(c.sidecars, c.start(front, shortTimeout))
 	c.notReady(c.sidecars[0], cause)
 
 	web := http.Client{Transport: &http.Transport{DisableKeepAlives: true}, Timeout: patience}
@@ -195,7 +195,10 @@ func TestAStoreThatRefusesTheSidecarIsExplained(t *testing.T) {
 		"unknown authority": {"rediss://" + secure, testserver.NewCA(t).Issue(), "unknown authority"},
 		"wrong name":        {"rediss://" + secure, misnamed, "db.test"},
 	} {
-		t.Run(name, func(t *testing.T) { loneSidecar(t, test.store, test.files, test.cause) })
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			loneSidecar(t, test.store, test.files, test.cause)
+		})
 	}
 }
 

@@ -15,12 +15,14 @@ func TestSidecarThatDisagreesIsRefusedWithTheReason(t *testing.T) {
 		change tweak
 		says   string
 	}{
-		{simpleMode, "mode simple"},
+		// With this lease, a request that waited for an owner would outlast the client.
+		{func(cfg *config.Config) { cfg.Mode, cfg.Lease = config.ModeSimple, time.Hour }, "mode simple"},
 		{func(cfg *config.Config) {
 			cfg.Sidecars[0].Owns, cfg.Sidecars[1].Owns, cfg.Sidecars[2].Owns = []int{1}, []int{0}, []int{2}
 		}, "a[1] b[0]"},
 		{func(cfg *config.Config) {
 			cfg.Sidecars[0].Peer, cfg.Sidecars[1].Peer = cfg.Sidecars[1].Peer, cfg.Sidecars[0].Peer
+			shortTimeout(cfg) // Its roster is the one in force, so the request waits for an owner.
 		}, `reached "sidecar b`},
 	} {
 		s := c.start(front, tc.change)
