@@ -61,14 +61,19 @@ func deploy(t *testing.T, url string, owners int, tweaks ...func(*config.Config)
 		t.Cleanup(func() { _ = s.Shutdown(t.Context()) })
 		sidecars = append(sidecars, sidecar{s, cfg.Admin})
 	}
-	ctx, cancel := context.WithTimeout(t.Context(), patience)
-	defer cancel()
 	for _, s := range sidecars {
-		if err := s.WaitReady(ctx); err != nil {
-			t.Fatal(err)
-		}
+		s.awaitReady(t)
 	}
 	return sidecars
+}
+
+func (s sidecar) awaitReady(t *testing.T) {
+	t.Helper()
+	ctx, cancel := context.WithTimeout(t.Context(), patience)
+	defer cancel()
+	if err := s.WaitReady(ctx); err != nil {
+		t.Fatal(err)
+	}
 }
 
 // metric sums the series whose name and labels begin with prefix.
