@@ -54,7 +54,8 @@ func stopDuringAWrite(t *testing.T, drainTimeout string) stopping {
 	t.Helper()
 	server := testserver.Redis(t)
 	file := filepath.Join(t.TempDir(), "portside.yaml")
-	must(t, os.WriteFile(file, fmt.Appendf(nil, "timeout: %v\ndrain_timeout: %s\n", 2*patience, drainTimeout), 0o600))
+	// The pause holds back renewals of the lease too, so none may fall due.
+	must(t, os.WriteFile(file, fmt.Appendf(nil, "lease: 1h\ntimeout: %v\ndrain_timeout: %s\n", 2*patience, drainTimeout), 0o600))
 	s := stopping{testserver.Serve(t, "--config", file, "--store", "redis://"+server.Addr), connect(t, server.Addr), make(chan error, 1)}
 	testserver.WaitReady(t, s.Sidecar)
 
