@@ -203,6 +203,9 @@ func (d *deployment) takeOvers() (count int) {
 
 // close stops everything, saves the sidecars' logs, and reports crashes and data races.
 func (d *deployment) close() (err error) {
+	if d.probes != nil {
+		d.probes.stop()
+	}
 	for i, s := range d.sidecars {
 		if s.Sidecar == nil {
 			continue
@@ -213,9 +216,6 @@ func (d *deployment) close() (err error) {
 			err = errors.Join(err, fmt.Errorf("%s logged a data race or a panic", nameOf(i)))
 		}
 		err = errors.Join(err, os.WriteFile(d.file(i, ".log"), []byte(log), 0o600))
-	}
-	if d.probes != nil {
-		d.probes.stop()
 	}
 	for _, from := range d.relays {
 		for _, r := range from {
