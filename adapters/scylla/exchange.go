@@ -2,6 +2,7 @@ package scylla
 
 import (
 	"errors"
+	"fmt"
 	"net/netip"
 	"slices"
 	"strings"
@@ -140,6 +141,10 @@ func (x *exchange) schemaIsFresh() bool {
 			}
 			if ks, fresh := x.cluster.Keyspace(name); fresh && ks != nil && ks.Tables[s.Table] != nil {
 				continue
+			}
+			if len(x.reloaded) == maxPrefixes {
+				x.done(refusal(fmt.Sprintf("the request names unknown tables in more than %d keyspaces", maxPrefixes)))
+				return false
 			}
 			x.reloaded = append(x.reloaded, name)
 			x.cluster.Reload(name, func(err error) {

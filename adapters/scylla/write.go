@@ -19,6 +19,8 @@ const (
 	maxImagedRows = 32
 	// maxImageQueries bounds those of one request. Further partitions go without an image.
 	maxImageQueries = 1024
+	// maxPrefixes bounds the tables that a barrier names. Beyond that it covers all.
+	maxPrefixes = 256
 )
 
 var textType = cqltype.Parse("text", nil)
@@ -85,7 +87,9 @@ func (x *exchange) addWrite(w *writeSet, p *parsed, s *statement.Statement, boun
 		w.unguarded = true
 		return
 	}
-	if prefix := prefixOf(keyspace, s.Table); !slices.ContainsFunc(w.prefixes, func(b []byte) bool { return slices.Equal(b, prefix) }) {
+	if prefix := prefixOf(keyspace, s.Table); len(w.prefixes) > maxPrefixes {
+		w.prefixes[0] = []byte{}
+	} else if !slices.ContainsFunc(w.prefixes, func(b []byte) bool { return slices.Equal(b, prefix) }) {
 		w.prefixes = append(w.prefixes, prefix)
 	}
 	table, ks := x.lookUp(p, s)

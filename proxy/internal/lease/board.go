@@ -175,6 +175,8 @@ func (b *Board) endLeases(seal bool) bool {
 			return c.Roster.Store != roster.Standalone
 		case seal:
 			return !b.sealed(l)
+		case l.value == nil || l.rec.Sealed:
+			return vacantFor(b.env, l) < b.env.Duration // The roster may be so new that its sidecars have yet to take it.
 		}
 		return vacantFor(b.env, l) < 0
 	})

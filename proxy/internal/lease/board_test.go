@@ -100,3 +100,16 @@ func TestABoardThatIsBehindLeavesALaterGenerationAlone(t *testing.T) {
 		t.Errorf("the lease has gone back from generation %d to %+v (%v)", s.b.board.Generation(), rec, err)
 	}
 }
+
+func TestAnOldConfigurationDoesNotUndoAnApplyThatHasJustEnded(t *testing.T) {
+	s := newScene(t, roster.CQL)
+	s.a.dead, s.b.dead = true, true
+	solo := rosterOf(roster.CQL, config.ModeEiger, "c")
+	s.applied(solo)
+	old := s.start("a", s.pair)
+	s.runFor(duration / 2)
+	c := s.start("c", solo)
+	s.runFor(3 * duration)
+	mentions(t, old.board.Err(), "mode: port here, eiger in the deployment")
+	s.takes(c, 0, duration)
+}

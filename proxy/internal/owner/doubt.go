@@ -18,9 +18,10 @@ const (
 // Reads of them take the ordered path, one at a time. Such a write then falls between
 // two of those, and no read that is later in the order can lack it. The zero value is empty.
 type doubts struct {
-	count map[string]int
-	byAge fifo.Queue[doubt]
-	bytes int
+	count  map[string]int
+	byAge  fifo.Queue[doubt]
+	bytes  int
+	latest time.Time
 }
 
 type doubt struct {
@@ -44,7 +45,7 @@ func (d *doubts) expire(now time.Time) {
 
 func (o *Owner) doubt(keys [][]byte) {
 	d := &o.doubts
-	if d.count == nil {
+	if d.latest = o.cfg.Now(); d.count == nil {
 		d.count = map[string]int{}
 	}
 	for _, key := range keys {

@@ -92,8 +92,10 @@ func (o *Owner) promise(j *job) time.Duration {
 	return max(j.sendBy.Sub(j.heardAt), 1)
 }
 
-// Idle reports whether nothing is pending or under way in the store.
-func (o *Owner) Idle() bool { return len(o.jobs) == 0 && o.parked.Len() == 0 && o.calls == 0 }
+// Idle reports whether nothing is pending or under way in the store, as a write that has just failed may be.
+func (o *Owner) Idle() bool {
+	return len(o.jobs) == 0 && o.parked.Len() == 0 && o.calls == 0 && o.cfg.Now().Sub(o.doubts.latest) >= o.cfg.StatementTime
+}
 
 // Reset is for an owner that has gained keys which another has held. It knows nothing of their past.
 func (o *Owner) Reset() {

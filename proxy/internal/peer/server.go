@@ -18,7 +18,7 @@ import (
 
 const (
 	// maxHandshakes bounds the connections that have yet to say hello.
-	maxHandshakes = 256
+	maxHandshakes = 4096
 	// maxUnsentBytes bounds what waits for a peer that does not read.
 	maxUnsentBytes = 256 << 20
 )
@@ -58,7 +58,10 @@ func (s *Server) Informed(t time.Time) bool {
 
 // Serve accepts until the listener is closed.
 func (s *Server) Serve(ctx context.Context, listener net.Listener) {
-	var handshakes errgroup.Group
+	var (
+		handshakes errgroup.Group
+		warnings   atomic.Int64
+	)
 	handshakes.SetLimit(maxHandshakes)
 	loop.Accept(listener, func(nc net.Conn) {
 		handshakes.Go(func() error {
@@ -74,13 +77,24 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) {
 			if err == nil {
 				err = s.Loop.Attach(nc, func(c *loop.Conn) loop.Handler { return s.admit(c, from, identity) })
 			}
-			if err != nil && ctx.Err() == nil {
+			if err != nil && ctx.Err() == nil && mayWarn(&warnings) {
 				s.Log.Warn("refused a peer", "from", nc.RemoteAddr().String(), "error", err)
 			}
 			return nil
 		})
 	}, func(err error) { s.Log.Warn("cannot accept a peer", "error", err) })
 	_ = handshakes.Wait()
+}
+
+// mayWarn allows ten warnings a second, after a first hundred. due is when the allowance is whole again.
+func mayWarn(due *atomic.Int64) bool {
+	const each, burst = int64(100 * time.Millisecond), 100
+	now, at := time.Now().UnixNano(), due.Load()
+	if at-now >= burst*each {
+		return false
+	}
+	due.Store(max(at, now) + each)
+	return true
 }
 
 // admit keeps only a link's newest connection. A write still on its way through

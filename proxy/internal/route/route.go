@@ -109,6 +109,9 @@ func (r *Route) Send(req *protocol.Request, done func(protocol.Reply)) {
 			r.send(r.newRequest(req, done))
 		}
 	case done == nil:
+	case req.Kind == protocol.Ping && r.next.Sidecar != nil:
+		// The next holder may already have acknowledged writes to other fronts.
+		r.next.Sidecar.Send(r.next.Epoch, req, done)
 	case waits(req.Kind) && r.patient() && len(r.held) < maxHeld:
 		r.held = append(r.held, r.newRequest(req, done))
 	default:

@@ -302,3 +302,12 @@ func TestRandomChangesOfHandsAnswerEachRequestOnceAndInOrder(t *testing.T) {
 		}
 	}
 }
+
+func TestCatchingUpAsksTheNextHolderAtOnce(t *testing.T) {
+	r := newRig(t)
+	old, write := r.newHolder(), r.write()
+	next := r.newHolder()
+	ping := r.ask(protocol.Ping, false)
+	old.has(write)
+	next.has(ping)
+}
