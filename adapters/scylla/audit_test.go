@@ -22,8 +22,10 @@ func TestAuditNamesEachHarmfulSetting(t *testing.T) {
 		{storeFacts{east, nil, []keyspaceFacts{own, keyspace("app", "east", "5")}}, []string{"of 3 and app has 5"}},
 		{storeFacts{east, nil, []keyspaceFacts{keyspace("app", "replication_factor", "4"), own}}, []string{"of 3 and app has 4"}},
 		{storeFacts{keyspaces: []keyspaceFacts{{Name: "app"}, {Name: "system"}, {Name: "logs"}}}, []string{"durable_writes is off in app, logs,"}},
-		{storeFacts{[]string{"west", "east", "west"}, nil, []keyspaceFacts{keyspace(ownKeyspace, "west", "3"), keyspace("app", "east", "5")}},
-			[]string{"(east, west); leases and the guarantee hold only within west"}},
+		{
+			storeFacts{[]string{"west", "east", "west"}, nil, []keyspaceFacts{keyspace(ownKeyspace, "west", "3"), keyspace("app", "east", "5")}},
+			[]string{"(east, west); leases and the guarantee hold only within west"},
+		},
 	} {
 		if got := tc.facts.concerns(); !slices.EqualFunc(got, tc.want, strings.Contains) {
 			t.Errorf("%+v gives %q, want %q", tc.facts, got, tc.want)

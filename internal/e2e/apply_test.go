@@ -18,7 +18,9 @@ func (p plan) applyTo(t *testing.T, sidecars ...*launch.Sidecar) {
 	t.Helper()
 	p.apply(t)
 	for _, s := range sidecars {
-		awaitStatus(t, s, func(told status.Sidecar) bool { return told.Mode == string(p.mode) && len(told.Shares) == len(p.roster) })
+		awaitStatus(t, s, func(told status.Sidecar) bool {
+			return told.Mode == string(p.mode) && len(told.Shares) == len(p.roster)
+		})
 	}
 	awaitHome(t, sidecars...)
 }

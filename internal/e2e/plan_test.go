@@ -95,20 +95,20 @@ func (p plan) apply(t *testing.T) {
 	run(t, 0, "apply", "--config", p.file(t))
 }
 
-// awaitStatus waits until probe accepts what a sidecar tells of itself, and returns that.
-func awaitStatus(t *testing.T, s *launch.Sidecar, probe func(status.Sidecar) bool) (told status.Sidecar) {
+// awaitStatus waits until probe accepts what a sidecar tells of itself.
+func awaitStatus(t *testing.T, s *launch.Sidecar, probe func(status.Sidecar) bool) {
 	t.Helper()
 	must(t, s.Await(func() error {
 		page, err := s.Get("/status")
-		if told = (status.Sidecar{}); err != nil {
+		if err != nil {
 			return err
 		}
+		var told status.Sidecar
 		if err := json.Unmarshal([]byte(page), &told); err != nil || probe(told) {
 			return err
 		}
 		return fmt.Errorf("its status is %s", page)
 	}))
-	return told
 }
 
 // awaitHome waits until the sidecars are ready, and see each share with the sidecar whose own it is.
