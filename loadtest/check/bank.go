@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strconv"
 	"sync/atomic"
+	"time"
 
 	"github.com/portside-db/portside/loadtest/history"
 )
@@ -119,8 +120,8 @@ func (c *customer) audit(ctx context.Context, at teller) (command string, err er
 	c.audits++
 	if total != 0 {
 		if c.torn++; c.torn == 1 {
-			c.firstTorn = fmt.Sprintf("An audit saw only part of a transfer: via %s, the %d accounts added up to %d, not 0.\n",
-				c.via, len(b.accounts), total)
+			c.firstTorn = fmt.Sprintf("An audit saw only part of a transfer: via %s, the %d accounts added up to %d, not 0, at %s.\n",
+				c.via, len(b.accounts), total, time.Now().Format("15:04:05.000"))
 		}
 	}
 	return "audit", nil
