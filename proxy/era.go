@@ -41,6 +41,10 @@ type era struct {
 	tenures []*tenure
 	// claimed has the shares that have had a holder. The others are left for a while to a home that may be starting.
 	claimed map[int]bool
+	// handBacks counts, by share, those in a row after which its home did not take it.
+	handBacks map[int]int
+	// inForce is set once the roster has been seen to be, and since then counts from that.
+	inForce bool
 	// freedAt is when the sidecar last gave up a share.
 	freedAt time.Time
 }
@@ -58,7 +62,7 @@ type member struct {
 }
 
 func newEra(n *node, r *roster.Roster) *era {
-	e := &era{node: n, roster: r, self: n.memberOf(r), since: n.loop.Now(), homes: r.Homes(), claimed: map[int]bool{}}
+	e := &era{node: n, roster: r, self: n.memberOf(r), since: n.loop.Now(), homes: r.Homes(), claimed: map[int]bool{}, handBacks: map[int]int{}}
 	e.ctx, e.cancel = context.WithCancel(n.ctx)
 	for i := range r.Members {
 		e.members = append(e.members, e.link(i))
@@ -127,7 +131,9 @@ func (e *era) hear(m *member, beat peer.Beat) {
 		return
 	}
 	for _, c := range slices.Concat(before, beat.Claims) {
-		e.claimed[c.Share] = true
+		if e.claimed[c.Share] = true; m == e.members[e.homes[c.Share]] && !c.Lapsed {
+			delete(e.handBacks, c.Share)
+		}
 		if holder, claim := e.holder(c.Share); holder < 0 {
 			e.routes[c.Share].Point(route.Holder{}, false)
 		} else {
@@ -167,7 +173,7 @@ func (e *era) beat() peer.Beat {
 			b.Claims = append(b.Claims, t.claim())
 		}
 	}
-	if own := slices.Index(e.homes, e.self); own >= 0 && e.tenureOf(own) == nil {
+	if own := slices.Index(e.homes, e.self); own >= 0 && (e.tenureOf(own) == nil || e.keepers[own].Ceiling() == 0) {
 		b.Able = b.Able && e.keepers[own].Reachable()
 		b.Trouble = cmp.Or(e.backend.Err(), e.keepers[own].Err(), errStarting).Error()
 	}

@@ -75,6 +75,9 @@ func (e *era) tenureOf(share int) *tenure {
 // tendShares keeps what the sidecar holds, and goes for its own share and for any that nobody serves.
 func (e *era) tendShares() {
 	now := e.loop.Now()
+	if !e.inForce && e.board.Agreed() {
+		e.inForce, e.since = true, now
+	}
 	for share, k := range e.keepers {
 		k.Tick()
 		home, t := e.homes[share] == e.self, e.tenureOf(share)
@@ -149,6 +152,7 @@ func (t *tenure) tend() {
 	case !t.leaving():
 		if t.shouldLeave() {
 			t.leftAt = now
+			e.handBacks[t.share]++
 		}
 	case t.owner.Idle() && t.store.Quiet():
 		t.stop()
@@ -173,8 +177,9 @@ func (t *tenure) shouldLeave() bool {
 	case !e.changingSince.IsZero():
 		return now.Sub(e.changingSince) > changeGrace
 	}
-	return home.client != nil && !home.link.Quiet() && !home.ableSince.IsZero() &&
-		now.Sub(home.ableSince) > homecoming && now.Sub(t.since) > homecoming && t.store.Err() == nil
+	// A home that seems able and never takes the share is offered it less and less often.
+	return home.client != nil && !home.link.Quiet() && home.refusal == nil && !home.ableSince.IsZero() &&
+		now.Sub(home.ableSince) > homecoming && now.Sub(t.since) > homecoming<<min(2*e.handBacks[t.share], 10) && t.store.Err() == nil
 }
 
 func (e *era) hasSuccessor() bool {

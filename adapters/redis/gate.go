@@ -77,7 +77,7 @@ func (s *Store) Err() error {
 // Tried reports whether every shard has been opened, or has failed to be.
 func (s *Store) Tried() bool {
 	for shard, g := range s.gates.closed {
-		if s.set.Up(shard) && errors.Is(g.cause, errOpening) {
+		if s.set.Up(shard) && s.cfg.Holds(shard) == nil && errors.Is(g.cause, errOpening) {
 			return false
 		}
 	}
@@ -86,7 +86,8 @@ func (s *Store) Tried() bool {
 
 func (s *Store) openGates() {
 	for shard, g := range s.gates.closed {
-		if g.reading || !s.set.Up(shard) || s.cfg.Loop.Now().Before(g.retryAt) {
+		// What another holder has prepared is not this one's to finish.
+		if g.reading || !s.set.Up(shard) || s.cfg.Holds(shard) != nil || s.cfg.Loop.Now().Before(g.retryAt) {
 			continue
 		}
 		g.reading = true

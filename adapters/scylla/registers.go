@@ -20,7 +20,7 @@ const (
 	swapRegister = "UPDATE " + ownKeyspace + ".registers SET value = ? WHERE deployment = ? AND name = ? IF value = ?"
 )
 
-var errNoRegisters = errors.New("the table " + ownKeyspace + ".registers does not exist")
+var errNoRegisters = errors.New("the table " + ownKeyspace + ".registers cannot be used")
 
 // Load implements protocol.Registers. Without the table, all are absent.
 func (a *Adapter) Load(at protocol.Register, done func([]byte, error)) {
@@ -38,15 +38,19 @@ func (a *Adapter) Load(at protocol.Register, done func([]byte, error)) {
 
 // Swap implements protocol.Registers, with a lightweight transaction.
 func (a *Adapter) Swap(at protocol.Register, old, value []byte, done func([]byte, error)) {
+	a.swap(at, old, value, true, done)
+}
+
+func (a *Adapter) swap(at protocol.Register, old, value []byte, mayCreate bool, done func([]byte, error)) {
 	a.ask(swapRegister, [][]byte{value, []byte(a.cfg.Deployment), []byte(at.Name), old}, func(rows *cql.Rows, err error) {
 		switch {
-		case errors.Is(err, errNoRegisters) && !a.creating:
+		case errors.Is(err, errNoRegisters) && mayCreate && !a.creating:
 			a.creating = true
 			a.createRegisters(func(err error) {
 				if a.creating = false; err != nil {
-					done(nil, fmt.Errorf("%w, and cannot be created: %w", errNoRegisters, err))
+					done(nil, fmt.Errorf("%w, nor created: %w", errNoRegisters, err))
 				} else {
-					a.Load(at, done)
+					a.swap(at, old, value, false, done)
 				}
 			})
 		case err != nil:
@@ -77,7 +81,7 @@ func (a *Adapter) ask(text string, values [][]byte, done func(*cql.Rows, error))
 		case err != nil:
 			done(nil, fmt.Errorf("the store is unreachable: %w", err))
 		case failed && code == cql.CodeInvalid && values != nil:
-			done(nil, errNoRegisters)
+			done(nil, fmt.Errorf("%w: %s", errNoRegisters, message))
 		case failed:
 			done(nil, fmt.Errorf("the store answered: %s", message))
 		case resp.Kind() != cql.KindRows:

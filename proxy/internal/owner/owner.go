@@ -195,6 +195,9 @@ func (o *Owner) plain(req *protocol.Request, done func(protocol.Reply)) {
 		o.watches.note(&req.Op, o.clock.Tick())
 	}
 	turn := protocol.NewTurn(&req.Op)
+	if !o.inOrder {
+		turn.SendBy = o.lastSend
+	}
 	o.store.Write(turn, func() { end(turn.Results[0]) })
 	o.wake(&req.Op)
 }

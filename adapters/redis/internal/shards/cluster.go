@@ -11,6 +11,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/portside-db/portside/internal/loop"
 	"github.com/portside-db/portside/internal/slot"
 )
 
@@ -79,7 +80,12 @@ func (c *Cluster) Run(ctx context.Context) {
 		pause(ctx, refreshPause, nil)
 		pause(ctx, refreshInterval, c.stale)
 	}
-	c.cfg.Loop.Call(func() {}) // From here on the loop sees that ctx has ended, and starts no worker.
+	// From here on the loop sees that ctx has ended, and starts no worker.
+	c.cfg.Loop.Call(func() {
+		for _, q := range c.queues {
+			q.dropUnsent(loop.ErrStopped)
+		}
+	})
 	c.workers.Wait()
 }
 

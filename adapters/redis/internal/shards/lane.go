@@ -73,6 +73,8 @@ func (l *lane) run(ctx context.Context, group, own string, allowed func() error)
 			l.conn, l.gone, l.version, l.silentTicks = conn, gone, resp.V2, 0
 			if ctx.Err() != nil {
 				conn.Close(loop.ErrStopped)
+			} else if err := allowed(); err != nil {
+				conn.Close(err)
 			}
 			l.cfg.Log.Info("connected to shard", "addr", l.at.Addr)
 			return l

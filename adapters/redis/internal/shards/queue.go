@@ -78,12 +78,17 @@ func (q *queue) next() {
 }
 
 func (q *queue) fly(to *node, asking bool) {
-	switch {
+	switch q.paused = q.cluster.cfg.Holds(q.slot); {
+	case q.paused != nil:
 	case to == nil:
 		q.paused = errors.New("no node of the cluster serves it")
-		return
 	case !to.up():
 		q.paused = to.unreachable()
+	}
+	if q.paused != nil {
+		if cause := q.paused; q.cluster.ctx.Err() != nil {
+			q.cluster.cfg.Loop.Defer(func() { q.dropUnsent(cause) }) // No tick will come.
+		}
 		return
 	}
 	var (
