@@ -31,10 +31,12 @@ func Apply(ctx context.Context, cfg config.Config, log *slog.Logger) error {
 			}
 		})
 	})
+	ctx, giveUp := context.WithCancel(ctx)
+	defer giveUp()
 	var stuck error
 	err = s.await(ctx, func() error {
 		if stuck = n.board.Stuck(); stuck != nil {
-			return nil
+			giveUp()
 		}
 		return n.board.Err()
 	})

@@ -53,7 +53,7 @@ func newRedisBackend(n *node) (*redisBackend, error) {
 		Login:         &n.cfg.Auth, RejectUnguarded: cfg.RejectUnguarded,
 	}
 	n.workers.Go(b.Start(n.ctx))
-	n.spawn(n.ctx, b.Commands.Run)
+	n.spawn(n.ctx, b.Run)
 	n.spawn(n.ctx, b.options.Subscriptions.Run)
 	return b, nil
 }
