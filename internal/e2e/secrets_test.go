@@ -17,7 +17,7 @@ const secret = "hunter2"
 
 func wantNoSecret(t *testing.T, where, text string) {
 	t.Helper()
-	for _, form := range []string{secret, hex.EncodeToString([]byte(secret)), strings.Trim(fmt.Sprint([]byte(secret)), "[]")} {
+	for _, form := range []string{secret, hex.EncodeToString([]byte(secret)), strings.Trim(fmt.Sprintf("%d", []byte(secret)), "[]")} {
 		if line := lineWith(text, form); line != "" {
 			t.Errorf("%s shows a password: %.500s", where, line)
 		}
