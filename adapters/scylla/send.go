@@ -12,6 +12,8 @@ import (
 
 const (
 	maxSends = 3
+	// A batch is sent again after each insistPause, for at most insistTime.
+	insistPause, insistTime = 250 * time.Millisecond, 5 * time.Minute
 	// sendMargin is how much of the time for sending has to be left.
 	sendMargin = 50 * time.Millisecond
 	// codeCASWriteUnknown is Cassandra's, for a lightweight transaction that was overtaken.
@@ -23,6 +25,9 @@ const (
 // The store cannot fence an owner, so nothing is sent later than the lease allows. A
 // write that carries its timestamp, and comes to the same if it runs twice, is sent again
 // when its outcome is unknown. The turn lasts meanwhile, so that reads see neither outcome.
+//
+// A batch whose coordinator has died can stand half applied until the store replays
+// its log. Its turn therefore outlasts the client's wait, and even the store's restart.
 type sending struct {
 	*writing
 	index    int
@@ -69,10 +74,20 @@ func (s *sending) answered(resp cql.Response, err error) {
 		s.turn.Results[s.index] = resultOf(t, err, resp)
 	}
 	s.unsure = s.unsure || unsure
-	if passing && t.repeatable && s.sends < maxSends && s.cfg.Loop.Now().Before(s.deadline) {
-		s.try()
-	} else {
+	op, now := s.turn.Ops[0], s.cfg.Loop.Now()
+	hopeless := !t.repeatable || failed && code >= cql.CodeSyntax
+	if s.unsure && !hopeless && !s.turn.Insisting && (op.Leads || len(op.Keys) > 1) {
+		s.turn.Insisting, s.deadline = true, now.Add(insistTime)
+	}
+	switch {
+	case succeeded || hopeless || !now.Before(s.deadline):
 		s.end(succeeded)
+	case passing && s.sends < maxSends:
+		s.try()
+	case s.turn.Insisting:
+		s.cfg.Loop.After(insistPause, s.try)
+	default:
+		s.end(false)
 	}
 }
 

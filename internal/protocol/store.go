@@ -52,6 +52,8 @@ type Turn struct {
 	SendBy func() time.Time
 	// Doubtful is set by the store if a write has failed, and may yet take effect.
 	Doubtful bool
+	// Insisting is set by the store while it keeps sending a write that may have been applied in part.
+	Insisting bool
 }
 
 // NewTurn returns a turn of ops that keeps no before-images.

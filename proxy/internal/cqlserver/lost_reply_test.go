@@ -2,11 +2,14 @@ package cqlserver_test
 
 import (
 	"bytes"
+	"fmt"
 	"io"
 	"net"
 	"sync/atomic"
 	"testing"
+	"time"
 
+	"github.com/portside-db/portside/config"
 	"github.com/portside-db/portside/internal/cql"
 	"github.com/portside-db/portside/internal/testserver"
 )
@@ -18,7 +21,9 @@ const lossyMark = "/* lossy */"
 type lossyRelay struct {
 	addr  string
 	armed atomic.Bool
-	sends atomic.Int32
+	// failing has it swallow each marked request, and hang up.
+	failing atomic.Bool
+	sends   atomic.Int32
 }
 
 func newLossyRelay(t *testing.T, target string) *lossyRelay {
@@ -54,6 +59,7 @@ func (r *lossyRelay) relay(caller net.Conn, target string) {
 				if r.sends.Add(1); r.armed.Swap(false) {
 					doomed.Store(&h.Stream)
 				}
+				return !r.failing.Load()
 			}
 			return true
 		})
@@ -120,4 +126,28 @@ func TestWriteWhoseReplyIsLostIsResentOnlyIfItCanBeRepeated(t *testing.T) {
 			t.Errorf("%s was sent %d times, want %d", tc.write, n, wantSends)
 		}
 	}
+}
+
+func TestBatchThatTheStoreFailsIsNeverSeenInPart(t *testing.T) {
+	store := testserver.Cassandra(t)
+	keyspace, relay := store.Keyspace(t, 1), newLossyRelay(t, store.Addr)
+	sidecars := deploy(t, "scylla://"+relay.addr, 3, func(cfg *config.Config) { cfg.Timeout = 2 * time.Second })
+	c, direct := connect(t, sidecars[0].Addr(), keyspace), connect(t, store.Addr, keyspace)
+	direct.must("CREATE TABLE plain (k int PRIMARY KEY, v int)")
+	batch, all := lossyMark+"BEGIN BATCH", "SELECT v FROM plain WHERE k IN (1, 2, 3, 4, 5, 6)"
+	for k := 1; k <= 6; k++ {
+		batch += fmt.Sprintf(" INSERT INTO plain (k, v) VALUES (%d, 7);", k)
+	}
+	relay.failing.Store(true)
+	c.wantError(c.do(query(batch+" APPLY BATCH")), cql.CodeWriteTimeout)
+	// As if its coordinator had died half way.
+	direct.must("INSERT INTO plain (k, v) VALUES (1, 7) USING TIMESTAMP 1", "INSERT INTO plain (k, v) VALUES (3, 7) USING TIMESTAMP 1")
+	for _, k := range []string{"1", "3"} {
+		c.wantError(c.do(query("SELECT v FROM plain WHERE k = "+k)), cql.CodeOverloaded)
+	}
+	relay.failing.Store(false)
+	for deadline := time.Now().Add(patience); c.do(query(all)).Opcode != cql.OpResult && time.Now().Before(deadline); {
+		time.Sleep(10 * time.Millisecond)
+	}
+	c.expect(query(all), 7, 7, 7, 7, 7, 7)
 }

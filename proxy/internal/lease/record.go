@@ -136,6 +136,10 @@ func (w *watched[T]) ask(env *Env, next *T, then func()) {
 			w.answers, w.asOf = answers+1, began
 			err = decode(w.at, value, &rec)
 		}
+		// After an outage every lease looks as if it had run out. Its holder gets the first chance.
+		if since := env.Now().Add(-env.Duration / 2); err == nil && w.err != nil && w.seenAt.Before(since) {
+			w.seenAt = since
+		}
 		if w.err = err; err == nil && (!w.known || string(value) != string(w.value)) {
 			w.known, w.value, w.rec, w.seenAt = true, value, rec, env.Now()
 		}

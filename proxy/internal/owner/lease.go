@@ -75,7 +75,7 @@ func (o *Owner) sendBy(j *job) time.Time {
 		return time.Time{}
 	}
 	by := o.lastSend()
-	if !j.sendBy.IsZero() && j.sendBy.Before(by) {
+	if !j.sendBy.IsZero() && j.sendBy.Before(by) && (j.turn == nil || !j.turn.Insisting) {
 		return j.sendBy
 	}
 	return by

@@ -105,6 +105,11 @@ func (o *Owner) Handle(req *protocol.Request, done func(protocol.Reply)) {
 		done(o.failure(protocol.Refused, err.Error()))
 		return
 	}
+	if req.Kind == protocol.Inquire && o.txns[req.Txn] != nil {
+		// That needs no lease, and followers have to hear it most when the store is away.
+		done(protocol.Reply{Result: protocol.Result{Status: protocol.Pending}, Clock: o.clock.Now()})
+		return
+	}
 	if o.parked.Len() > 0 || !o.covered() {
 		o.park(req, done)
 		return

@@ -290,6 +290,10 @@ func (o *Owner) tend(j *job, now time.Time) {
 		if j.phase == stalled {
 			o.start(j)
 		}
-	case running, ended:
+	case running:
+		if j.turn != nil && j.turn.Insisting && !now.Before(j.deadline) {
+			j.answer(o.failure(protocol.Unknown, "the store failed the batch, and it is still being sent"))
+		}
+	case ended:
 	}
 }
