@@ -177,3 +177,10 @@ func TestRecordOfAnUnknownVersionKeepsItsShardClosed(t *testing.T) {
 	app.send("SET", k1, "v").want(resp.OK)
 	dial(t, c.shards[0].Addr).send("HLEN", ledgerKey).want(":1")
 }
+
+func TestRecordsOfAnotherDeploymentAreLeftAlone(t *testing.T) {
+	c := newCluster(t, 1)
+	c.cfg.Deployment = "other"
+	c.plant(preparedOnShard0, preparedOnShard1)
+	c.startAll().dial(0).block("INCR b", "INCR c").want("*2\r\n:1\r\n:1\r\n")
+}

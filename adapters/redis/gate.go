@@ -124,10 +124,14 @@ func (s *Store) readLedger(shard int, done func(map[string]record, error)) {
 		}
 		var records map[string]record
 		for items := resp.Items(reply); len(items) >= 2 && err == nil; items = items[2:] {
+			field := resp.Text(items[0])
+			if field[min(len(field), idBytes):] != s.fieldSuffix() {
+				continue
+			}
 			if records == nil {
 				records = map[string]record{}
 			}
-			records[resp.Text(items[0])], err = decodeRecord([]byte(resp.Text(items[1])))
+			records[field], err = decodeRecord([]byte(resp.Text(items[1])))
 		}
 		done(records, err)
 	})

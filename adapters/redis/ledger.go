@@ -132,7 +132,7 @@ func (s *Store) recordCommand(name string, shard int, id eiger.TxnID, r *record)
 	const room = 128
 	value := r.encode()
 	out := resp.AppendBulk(resp.AppendHeader(make([]byte, 0, len(value)+room), '*', 4), name)
-	return resp.AppendBulk(resp.AppendBulk(resp.AppendBulk(out, s.cfg.Layout.own(ledgerKey, shard)), fieldOf(id)), value)
+	return resp.AppendBulk(resp.AppendBulk(resp.AppendBulk(out, s.cfg.Layout.own(ledgerKey, shard)), s.fieldOf(id)), value)
 }
 
 // prepared returns the records of an op, whose commands are parts, for some of its shards.
@@ -218,7 +218,7 @@ func (s *Store) Decide(id eiger.TxnID, op *protocol.Op, done func(protocol.Statu
 func (s *Store) Forget(id eiger.TxnID) {
 	l := &s.ledger
 	for _, shard := range append(l.young[id], l.old[id]...) {
-		s.remove(shard, fieldOf(id))
+		s.remove(shard, s.fieldOf(id))
 	}
 	delete(l.young, id)
 	delete(l.old, id)

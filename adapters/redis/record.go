@@ -118,8 +118,16 @@ func shardsFor(all []byte, shard int) []byte {
 	return binary.LittleEndian.AppendUint16(all[:2:2], uint16(shard))
 }
 
-func fieldOf(id eiger.TxnID) string {
-	return string(binary.LittleEndian.AppendUint64(binary.LittleEndian.AppendUint64(make([]byte, 0, idBytes), id.Front), id.Seq))
+// fieldOf names a record: the transaction's id, and then the deployment unless that is the default one.
+func (s *Store) fieldOf(id eiger.TxnID) string {
+	return string(binary.LittleEndian.AppendUint64(binary.LittleEndian.AppendUint64(make([]byte, 0, idBytes), id.Front), id.Seq)) + s.fieldSuffix()
+}
+
+func (s *Store) fieldSuffix() string {
+	if s.cfg.Deployment == "default" {
+		return ""
+	}
+	return s.cfg.Deployment
 }
 
 func idOf(field string) eiger.TxnID {

@@ -80,7 +80,7 @@ func (s *Store) eachRecord(ctx context.Context, list []int, field string, orCanc
 
 // decide finds out whether all shards have prepared a transaction.
 func (s *Store) decide(ctx context.Context, id eiger.TxnID, list []int) (status protocol.Status, commit versionclock.Stamp) {
-	s.eachRecord(ctx, list, fieldOf(id), true, func(r record, err error) bool {
+	s.eachRecord(ctx, list, s.fieldOf(id), true, func(r record, err error) bool {
 		switch {
 		case err != nil:
 			s.cfg.Log.Debug("cannot settle a transaction yet", "error", err)
