@@ -79,7 +79,7 @@ func newEra(n *node, r *roster.Roster) *era {
 	}
 	cfg := front.Config{
 		ID: max(rand.Uint64(), 1), Links: links, Clock: n.clock, Mode: frontModes[r.Mode], OwnWrites: n.backend.ownWrites(),
-		Now: n.loop.Now, Timeout: n.cfg.Timeout,
+		Now: n.loop.Now, Timeout: n.cfg.Timeout, Tracer: n.tracer,
 	}
 	if n.era == nil {
 		e.front = front.New(cfg)
@@ -103,7 +103,7 @@ func (e *era) link(i int) *member {
 		return m
 	}
 	m.client = peer.NewClient(peer.ClientConfig{
-		Loop: e.loop, Name: entry.Name, Addr: entry.Peer, Identity: e.identity(entry.Name), TLS: e.peerTLS, Timeout: e.cfg.Timeout, Log: e.log,
+		Loop: e.loop, Name: entry.Name, Addr: entry.Peer, Identity: e.identity(entry.Name), TLS: e.peerTLS, Timeout: e.cfg.Timeout, Log: e.log, Traffic: &e.peerBytes,
 		Heartbeat: func(r protocol.Reply) error {
 			beat, err := peer.DecodeBeat(r.Body, len(e.homes))
 			if m.refusal = err; err == nil && e.roster.Mode != config.ModeSimple {

@@ -16,8 +16,10 @@ import (
 	"github.com/portside-db/portside/internal/certs"
 	"github.com/portside-db/portside/internal/loop"
 	"github.com/portside-db/portside/internal/protocol"
+	"github.com/portside-db/portside/internal/tracing"
 	"github.com/portside-db/portside/proxy/internal/intake"
 	"github.com/portside-db/portside/proxy/internal/lease"
+	"github.com/portside-db/portside/proxy/internal/owner"
 	"github.com/portside-db/portside/proxy/internal/peer"
 	"github.com/portside-db/portside/proxy/internal/roster"
 	"github.com/portside-db/portside/versionclock"
@@ -53,8 +55,10 @@ type node struct {
 	changingSince time.Time
 	startedAt     time.Time
 	draining      bool
-	// patched counts for the owners that have stopped.
-	patched uint64
+	tracer        *tracing.Tracer
+	// pastOwners counts for those that have stopped.
+	pastOwners owner.Stats
+	peerBytes  peer.Traffic
 }
 
 // newNode returns a node that can reach the store, and does nothing yet.
@@ -71,9 +75,9 @@ func newNode(ctx context.Context, cfg *config.Config, lp *loop.Loop, workers *sy
 }
 
 // serve makes the node a sidecar of the roster, known to people by label.
-func (n *node) serve(r *roster.Roster, label string) (err error) {
-	n.leases.Name = label
-	n.peers = &peer.Server{Loop: n.loop, Handle: n.handle, Timeout: n.cfg.Timeout, Log: n.log}
+func (n *node) serve(r *roster.Roster, label string, tracer *tracing.Tracer) (err error) {
+	n.leases.Name, n.tracer = label, tracer
+	n.peers = &peer.Server{Loop: n.loop, Handle: n.handle, Tracer: tracer, Timeout: n.cfg.Timeout, Log: n.log}
 	if files := certs.Files(n.cfg.TLS.Peers); files.CertFile != "" {
 		if n.peers.TLS, err = certs.Server(files, n.log); err == nil {
 			n.peerTLS, err = certs.Client(files, n.log)

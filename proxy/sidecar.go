@@ -17,6 +17,7 @@ import (
 	"github.com/portside-db/portside/config"
 	"github.com/portside-db/portside/internal/certs"
 	"github.com/portside-db/portside/internal/loop"
+	"github.com/portside-db/portside/internal/telemetry"
 	"github.com/portside-db/portside/proxy/internal/roster"
 )
 
@@ -29,6 +30,7 @@ type Sidecar struct {
 
 	clients, peers, admin net.Listener
 	adminServer           *http.Server
+	telemetry             *telemetry.Telemetry
 
 	cancel   context.CancelFunc
 	workers  sync.WaitGroup
@@ -51,7 +53,14 @@ func Start(cfg config.Config, log *slog.Logger) (*Sidecar, error) {
 		return nil, err
 	}
 	host, _ := os.Hostname()
-	if err := s.ask(func() error { return s.node.serve(r, cmp.Or(cfg.Name, s.Addr()+" on "+host)) }); err != nil {
+	registry, system := s.newRegistry(), "redis"
+	if cfg.CQL() {
+		system = "cassandra"
+	}
+	if s.telemetry, err = telemetry.Start(cfg.Name, system, registry, log); err == nil {
+		err = s.ask(func() error { return s.node.serve(r, cmp.Or(cfg.Name, s.Addr()+" on "+host), s.telemetry.Tracer) })
+	}
+	if err != nil {
 		s.stop()
 		return nil, err
 	}
@@ -66,7 +75,7 @@ func Start(cfg config.Config, log *slog.Logger) (*Sidecar, error) {
 		s.workers.Go(func() { s.node.peers.Serve(ctx, s.peers) })
 	}
 	if s.admin != nil {
-		s.adminServer = s.newAdminServer(cfg.Profiling)
+		s.adminServer = s.newAdminServer(registry, cfg.Profiling)
 		s.workers.Go(func() { _ = s.adminServer.Serve(s.admin) })
 	}
 	log.Info("listening", "addr", s.Addr(), "mode", cfg.Mode)
@@ -87,6 +96,9 @@ func (s *Sidecar) start(cfg *config.Config) (err error) {
 }
 
 func (s *Sidecar) stop() {
+	if s.telemetry != nil {
+		s.telemetry.Stop()
+	}
 	s.loop.Stop()
 	s.cancel()
 	closeAll(s.clients, s.peers, s.admin)

@@ -191,7 +191,8 @@ func (t *tenure) stop() {
 	t.cancel()
 	e.tenures = slices.DeleteFunc(e.tenures, func(other *tenure) bool { return other == t })
 	e.freedAt = e.loop.Now()
-	e.patched += t.owner.Stats().Patched
+	stats := t.owner.Stats()
+	e.pastOwners.Count(&stats)
 	t.owner.Stop()
 	e.log.Info("left a share", "shards", e.roster.Members[e.homes[t.share]].Spell())
 }

@@ -59,6 +59,8 @@ func (p *Planner) OwnerOf(key []byte) int { return p.ownerOf[p.layout.shardOf(ke
 
 // Plan is what it takes to join the results of a command's pieces.
 type Plan struct {
+	// name is the command's, in upper case.
+	name  string
 	shape shape
 	// blind is set for a plain overwrite; unguarded, outside the guarantee; and
 	// alone, if the command cannot be part of a block.
@@ -91,14 +93,16 @@ func (p *Planner) Split(args [][]byte, v resp.Version) (Plan, protocol.Txn, erro
 	if len(pieces) > 0 && pieces[0].Op.Write && plan.shape != whole && !plan.unguarded && !pieces[0].Op.Leads {
 		makeDurable(pieces)
 	}
-	return plan, protocol.Txn{Pieces: pieces, Blind: plan.blind, Unguarded: plan.unguarded}, err
+	return plan, protocol.Txn{Pieces: pieces, Blind: plan.blind, Unguarded: plan.unguarded, Operation: plan.name}, err
 }
 
 func (p *Planner) split(args [][]byte, v resp.Version) (plan Plan, pieces []protocol.Piece, err error) {
 	if cmd := splitters[string(args[0])]; cmd != nil {
 		plan, pieces, err = p.splitKnown(cmd, args)
+		plan.name = cmd.name
 	} else {
 		plan, pieces, err = p.splitByCatalog(args, v)
+		plan.name = p.commands.catalog.Operation(args[0])
 	}
 	for i := range pieces {
 		if slices.ContainsFunc(pieces[i].Op.Keys, isReserved) {

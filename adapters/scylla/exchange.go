@@ -1,6 +1,7 @@
 package scylla
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net/netip"
@@ -237,9 +238,24 @@ func (x *exchange) raiseConsistency(writes bool, quorum int) {
 	}
 }
 
+var operations = map[statement.Kind]string{
+	statement.Select: "SELECT", statement.Insert: "INSERT", statement.Update: "UPDATE", statement.Delete: "DELETE", statement.Batch: "BATCH",
+}
+
+func (x *exchange) operation() string {
+	switch {
+	case x.req.Opcode == cql.OpBatch:
+		return "BATCH"
+	case x.texts[0].stmt == nil:
+		return "CQL"
+	}
+	return cmp.Or(operations[x.texts[0].stmt.Kind], "CQL")
+}
+
 // submit carries out t and hands on the store's responses, in the order of its
 // pieces. If there are none, it answers the client itself.
 func (x *exchange) submit(t *protocol.Txn, then func([]cql.Response)) {
+	t.Operation, t.TraceParent = x.operation(), cql.PayloadValue(x.req.Payload, "traceparent")
 	x.roster.Do(t, func() {
 		var (
 			responses []cql.Response

@@ -168,3 +168,17 @@ func AppendValue(dst, value []byte) []byte {
 	}
 	return append(AppendInt(dst, len(value)), value...)
 }
+
+// PayloadValue returns the value that a custom payload has for key, or nil.
+func PayloadValue(payload []byte, key string) []byte {
+	if payload == nil {
+		return nil
+	}
+	r := Reader{Rest: payload}
+	for range r.Count(r.Short(), 6) {
+		if name, value := r.ShortBytes(), r.Bytes(); string(name) == key {
+			return value
+		}
+	}
+	return nil
+}

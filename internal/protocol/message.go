@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/portside-db/portside/eiger"
+	"github.com/portside-db/portside/internal/tracing"
 	"github.com/portside-db/portside/versionclock"
 )
 
@@ -48,6 +49,8 @@ type Op struct {
 	// All its owners take their turn; the first piece, which leads, sends the
 	// statement; and those that follow keep their turn until it has ended.
 	Leads, Follows bool
+	// Span is that of the request which carries the op, or nil.
+	Span *tracing.Span
 }
 
 // Written returns the keys that a write may change.
@@ -100,6 +103,14 @@ const (
 	KindCount
 )
 
+var kindNames = [KindCount]string{
+	Ping: "ping", Plain: "plain", Read: "read", Run: "run", Propose: "propose", Commit: "commit", Apply: "apply", Cancel: "cancel",
+	Inquire: "inquire", Forget: "forget", Abandon: "abandon", Await: "await", Listen: "listen", Reach: "reach",
+}
+
+// Name returns the kind's name in traces.
+func (k Kind) Name() string { return kindNames[k] }
+
 // BeginsWork reports whether a request of this kind can be turned away without
 // leaving a transaction half done.
 func (k Kind) BeginsWork() bool {
@@ -145,6 +156,18 @@ const (
 	StatusCount
 )
 
+// Failure names Refused and Unknown, and is empty for the other statuses.
+func (s Status) Failure() string {
+	switch s {
+	case Refused:
+		return "refused"
+	case Unknown:
+		return "unknown"
+	default:
+		return ""
+	}
+}
+
 // Result is the outcome of a request.
 type Result struct {
 	Status Status
@@ -167,6 +190,8 @@ type Reply struct {
 	Safe versionclock.Stamp
 	// Waited is set when a read had to wait for a transaction.
 	Waited bool
+	// Patched is set when a read was answered from before-images.
+	Patched bool
 	// Moved is set on a refusal because the keys are changing hands.
 	Moved bool
 	// Within is, from a follower, how long after the commit it is sure to keep its turn.
@@ -196,6 +221,9 @@ type Txn struct {
 	Blind bool
 	// Unguarded sends the pieces straight to the store, outside the guarantee.
 	Unguarded bool
+	// Operation names the request in a trace, and TraceParent, unless empty, says which trace that is.
+	Operation   string
+	TraceParent []byte
 
 	// Status is OK, Unmet, Refused or Unknown once the request is done.
 	Status Status

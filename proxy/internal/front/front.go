@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/portside-db/portside/internal/protocol"
+	"github.com/portside-db/portside/internal/tracing"
 	"github.com/portside-db/portside/versionclock"
 )
 
@@ -38,17 +39,8 @@ type Config struct {
 	Now       func() time.Time
 	// Timeout is that of the owners. One that is silent for a fifth of it is left out of the frontier.
 	Timeout time.Duration
-}
-
-// Stats counts the requests that a front has completed.
-type Stats struct {
-	ReadsOneRound, ReadsWaited, ReadsOrdered uint64
-	WritesSimple, WritesOrdered              uint64
-	ReadsUnguarded, WritesUnguarded          uint64
-	Failures                                 uint64
-	// Lag counts reads at the frontier by how far that was behind the clock.
-	Lag    [len(LagBounds) + 1]uint64
-	LagSum time.Duration
+	// Tracer may be nil.
+	Tracer *tracing.Tracer
 }
 
 // Front serves one process. It is not safe for concurrent use.
@@ -88,15 +80,10 @@ func New(cfg Config) *Front {
 	return f
 }
 
-// Stats returns the front's counts so far.
-func (f *Front) Stats() Stats { return f.stats }
-
-// CountUnguarded is for a transaction with a step that is outside the guarantee.
-func (f *Front) CountUnguarded() { f.stats.WritesUnguarded++ }
-
 // Do carries out a request, which has at least one piece, and then calls done.
 func (f *Front) Do(request *protocol.Txn, done func()) {
 	t := &Txn{Txn: *request}
+	f.open(t)
 	f.begin(t, 0, func() {
 		f.count(t)
 		*request = t.Txn
@@ -201,13 +188,17 @@ func (f *Front) round(t *Txn, req protocol.Request, done func()) {
 	withOp := req.Kind != protocol.Commit && req.Kind != protocol.Apply
 	requests := make([]protocol.Request, len(t.Pieces))
 	t.unanswered = len(t.Pieces)
+	t.rounds++
 	for i := range t.Pieces {
 		piece := &t.Pieces[i]
 		requests[i] = req
 		if withOp {
 			requests[i].Op = piece.Op
 		}
-		f.cfg.Links[piece.Owner].Send(&requests[i], func(r protocol.Reply) {
+		sent := &requests[i]
+		sent.Op.Span = t.span.Call(req.Kind.Name(), piece.Owner)
+		f.cfg.Links[piece.Owner].Send(sent, func(r protocol.Reply) {
+			sent.Op.Span.End(r.Status.Failure())
 			t.take(piece, f.hear(piece.Owner, r))
 			if t.unanswered--; t.unanswered == 0 {
 				done()
@@ -225,27 +216,4 @@ func (f *Front) hear(owner int, r protocol.Reply) protocol.Reply {
 		f.hearSafe(owner, r.Safe)
 	}
 	return r
-}
-
-func (f *Front) count(t *Txn) {
-	switch {
-	case len(t.Pieces) == 0:
-	case t.Status == protocol.Refused || t.Status == protocol.Unknown:
-		f.stats.Failures++
-	case t.Unguarded && t.Writes():
-		f.stats.WritesUnguarded++
-	case t.Unguarded:
-		f.stats.ReadsUnguarded++
-	case t.Writes() && t.ordered:
-		f.stats.WritesOrdered++
-	case t.Writes():
-		f.stats.WritesSimple++
-	case t.Pieces[0].Op.Watch:
-	case t.ordered:
-		f.stats.ReadsOrdered++
-	case t.waited:
-		f.stats.ReadsWaited++
-	default:
-		f.stats.ReadsOneRound++
-	}
 }

@@ -13,13 +13,6 @@ import (
 // maxOverlayBytes bounds the overlay. Beyond it, blind writes wait like any other.
 const maxOverlayBytes = 16 << 20
 
-// LagBounds are the upper bounds of the buckets of Stats.Lag.
-var LagBounds = [...]time.Duration{
-	500 * time.Microsecond, time.Millisecond, 2 * time.Millisecond, 3 * time.Millisecond, 5 * time.Millisecond,
-	7500 * time.Microsecond, 10 * time.Millisecond, 15 * time.Millisecond, 25 * time.Millisecond,
-	50 * time.Millisecond, 100 * time.Millisecond, time.Second,
-}
-
 // stable is a front's state in the modes that read at the frontier.
 //
 // There, a reply that reveals state is held until the frontier has passed its
@@ -198,8 +191,5 @@ func (f *Front) Lag() time.Duration {
 }
 
 func (f *Front) observeLag(stamp versionclock.Stamp) {
-	lag := time.Duration(f.clock.Now()-stamp) * time.Microsecond
-	bucket, _ := slices.BinarySearch(LagBounds[:], lag)
-	f.stats.Lag[bucket]++
-	f.stats.LagSum += lag
+	f.stats.Lag.Add(time.Duration(f.clock.Now()-stamp) * time.Microsecond)
 }

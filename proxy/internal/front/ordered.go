@@ -94,7 +94,8 @@ func (f *Front) giveUp(t *Txn, preparing bool, done func()) {
 // lead has the first piece send the statement, and then lets the others go.
 func (f *Front) lead(t *Txn, done func()) {
 	apply := protocol.Request{Kind: protocol.Apply, Txn: t.id, Within: t.within}
-	leader := &Txn{Txn: protocol.Txn{Pieces: t.Pieces[:1]}}
+	leader := &Txn{Txn: protocol.Txn{Pieces: t.Pieces[:1]}, span: t.span}
+	t.rounds++
 	f.round(leader, apply, func() {
 		t.Status, t.Cause = leader.Status, leader.Cause
 		switch {
@@ -103,7 +104,7 @@ func (f *Front) lead(t *Txn, done func()) {
 			t.Status = protocol.Unknown
 			f.tell(t, protocol.Abandon)
 		case len(t.Pieces) > 1:
-			f.round(&Txn{Txn: protocol.Txn{Pieces: slices.Clone(t.Pieces[1:])}}, apply, func() {})
+			f.round(&Txn{Txn: protocol.Txn{Pieces: slices.Clone(t.Pieces[1:])}, span: t.span}, apply, func() {})
 		}
 		done()
 	})

@@ -63,6 +63,7 @@ func NewSession[T any](f *Front, deliver func(*Call[T]) bool) *Session[T] {
 // Submit appends a call. It must not be called from deliver.
 func (s *Session[T]) Submit(c *Call[T]) {
 	s.calls, c.front = append(s.calls, c), s.front.newest
+	c.front.open(&c.Txn)
 	s.advance()
 }
 
@@ -90,11 +91,13 @@ func (s *Session[T]) advance() {
 		s.last = min(max(s.last, head.Stamp), s.front.newest.readStamp())
 		s.lastIssue = max(s.lastIssue, head.issue)
 		if !s.deliver(head) {
-			head.front = s.front.newest
+			if head.front = s.front.newest; head.Later {
+				head.began = head.front.cfg.Now() // What it waited for is no latency of Portside's.
+			}
 			s.send(head)
 			return
 		}
-		s.front.count(&head.Txn)
+		head.front.count(&head.Txn)
 		s.calls[0] = nil
 		if s.sent--; len(s.calls) == 1 {
 			s.calls = s.calls[:0]

@@ -5,6 +5,7 @@ import (
 
 	"github.com/portside-db/portside/eiger"
 	"github.com/portside-db/portside/internal/protocol"
+	"github.com/portside-db/portside/internal/tracing"
 	"github.com/portside-db/portside/versionclock"
 )
 
@@ -32,6 +33,10 @@ type Txn struct {
 	moves int
 	// within is the shortest that a follower has promised.
 	within time.Duration
+
+	began              time.Time
+	span               *tracing.Span
+	rounds, windowHits int
 }
 
 func (t *Txn) holds() bool { return t.Pieces[0].Op.Holds() }
@@ -50,6 +55,9 @@ func (t *Txn) take(piece *Piece, r protocol.Reply) {
 	piece.Result = r.Result
 	t.Stamp = max(t.Stamp, r.Stamp)
 	t.waited = t.waited || r.Waited
+	if r.Patched {
+		t.windowHits++
+	}
 	if r.Moved {
 		t.moved = piece
 	}

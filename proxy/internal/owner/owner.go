@@ -10,6 +10,7 @@ import (
 
 	"github.com/portside-db/portside/eiger"
 	"github.com/portside-db/portside/internal/fifo"
+	"github.com/portside-db/portside/internal/latency"
 	"github.com/portside-db/portside/internal/protocol"
 	"github.com/portside-db/portside/versionclock"
 )
@@ -43,7 +44,14 @@ type Stats struct {
 	// Pending counts the operations in the queue, and Transactions the pieces among them.
 	Pending, Transactions int
 	// Patched counts the reads that were answered from before-images.
-	Patched uint64
+	Patched   uint64
+	Staleness latency.Histogram
+}
+
+// Count adds other's counts, and none of its present figures.
+func (s *Stats) Count(other *Stats) {
+	s.Patched += other.Patched
+	s.Staleness.Merge(&other.Staleness)
 }
 
 // Owner serves one share of the keys. It is not safe for concurrent use.
@@ -70,8 +78,9 @@ type Owner struct {
 	leaseErr     error
 	stopped      bool
 	// calls counts those to the store that no job stands for.
-	calls   int
-	patched uint64
+	calls     int
+	patched   uint64
+	staleness latency.Histogram
 }
 
 // New returns an owner with an empty window. It knows of no write below the
@@ -182,7 +191,7 @@ func (o *Owner) eachJob(visit func(*job)) {
 
 // Stats returns the owner's present figures.
 func (o *Owner) Stats() Stats {
-	return Stats{WindowBytes: o.window.bytes, Pending: len(o.jobs), Transactions: len(o.txns) + len(o.recovered), Patched: o.patched}
+	return Stats{WindowBytes: o.window.bytes, Pending: len(o.jobs), Transactions: len(o.txns) + len(o.recovered), Patched: o.patched, Staleness: o.staleness}
 }
 
 func (o *Owner) plain(req *protocol.Request, done func(protocol.Reply)) {
@@ -193,7 +202,7 @@ func (o *Owner) plain(req *protocol.Request, done func(protocol.Reply)) {
 		done(protocol.Reply{Result: r})
 	}
 	if !req.Op.Write {
-		o.store.Read(&req.Op, end)
+		o.readStore(&req.Op, end)
 		return
 	}
 	if o.watches.young != nil {
@@ -203,7 +212,7 @@ func (o *Owner) plain(req *protocol.Request, done func(protocol.Reply)) {
 	if !o.inOrder {
 		turn.SendBy = o.lastSend
 	}
-	o.store.Write(turn, func() { end(turn.Results[0]) })
+	o.writeStore(turn, func() { end(turn.Results[0]) })
 	o.wake(&req.Op)
 }
 

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/portside-db/portside/internal/protocol"
+	"github.com/portside-db/portside/internal/tracing"
 )
 
 // read is a request to read as of a stamp.
@@ -13,6 +14,7 @@ type read struct {
 	done func(protocol.Reply)
 	// deadline is zero unless the read has had to wait.
 	deadline time.Time
+	patched  bool
 }
 
 // read asks the store for the newest data, and undoes the writes above the stamp.
@@ -23,7 +25,7 @@ func (o *Owner) read(r read) {
 		return
 	}
 	o.calls++
-	o.store.Read(&req.Op, func(result protocol.Result) {
+	o.readStore(&req.Op, func(result protocol.Result) {
 		if result.Status != protocol.OK {
 			o.answerRead(r, result)
 			return
@@ -35,30 +37,38 @@ func (o *Owner) read(r read) {
 		}
 		if !ok {
 			result = protocol.Result{Status: protocol.Miss}
+		} else {
+			o.staleness.Add(0)
 		}
 		o.answerRead(r, result)
 	})
 }
 
 func (o *Owner) patch(r read, newest []byte, images [][][]byte) {
+	var span *tracing.Span
 	end := func(body []byte, ok bool) {
+		span.End("")
 		if !ok {
 			o.answerRead(r, protocol.Result{Status: protocol.Miss})
 			return
 		}
 		o.patched++
+		r.patched = true
+		o.staleness.Add(o.window.staleness(r.req.Op.Keys, r.req.Stamp, o.cfg.Now()))
 		o.answerRead(r, protocol.Result{Body: body})
 	}
 	body, ok := o.store.Patch(&r.req.Op, newest, images)
 	if replayer, can := o.store.(protocol.Replayer); ok || !can || !replayer.Replay(&r.req.Op, newest, images, end) {
 		end(body, ok)
+	} else {
+		span = r.req.Op.Span.Store("replay", len(images))
 	}
 }
 
 func (o *Owner) answerRead(r read, result protocol.Result) {
 	o.calls--
 	reply := o.reply(result, r.req.Stamp)
-	reply.Waited = !r.deadline.IsZero()
+	reply.Waited, reply.Patched = !r.deadline.IsZero(), r.patched
 	r.done(reply)
 }
 

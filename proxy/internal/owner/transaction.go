@@ -55,14 +55,14 @@ func (o *Owner) prepare(j *job) {
 		return
 	}
 	j.done, j.prepared = nil, true
-	o.ledger.Prepare(j.req.Txn, stamp, &j.req.Op, func(r protocol.Result) {
+	o.ledger.Prepare(j.req.Txn, stamp, &j.req.Op, traced(&j.req.Op, "prepare", func(r protocol.Result) {
 		o.recover()
 		done(o.reply(r, stamp))
 		if r.Status == protocol.Refused && j.phase < committed {
 			o.cancel(j)
 			o.advance()
 		}
-	})
+	}))
 }
 
 func (o *Owner) commit(req *protocol.Request, done func(protocol.Reply)) {
@@ -73,10 +73,19 @@ func (o *Owner) commit(req *protocol.Request, done func(protocol.Reply)) {
 	case req.Stamp < j.piece.Stamp():
 		done(o.failure(protocol.Unknown, "the commit stamp is below the owner's proposal"))
 	default:
+		j.follow(req)
 		if o.await(j, done); j.req.Op.Follows {
 			j.heardAt = o.cfg.Now()
 		}
 		o.decide(j, req.Stamp)
+	}
+}
+
+// follow has what the job does next traced under a later request of its transaction.
+func (j *job) follow(req *protocol.Request) {
+	if req.Op.Span != nil {
+		later := *j.req
+		later.Op.Span, j.req = req.Op.Span, &later
 	}
 }
 
@@ -104,7 +113,7 @@ func (o *Owner) check(j *job) {
 	case op.Write && op.Led():
 		j.versions = o.openVersions(j.turn, j.piece.Stamp())
 	}
-	o.store.Check(j.turn, func() {
+	o.checkStore(j.turn, func() {
 		if o.recover(); j.phase != unchecked {
 			return
 		}
@@ -129,6 +138,7 @@ func (o *Owner) apply(req *protocol.Request, done func(protocol.Reply)) {
 		done(o.failure(protocol.Unknown, causeSettled))
 		return
 	}
+	j.follow(req)
 	if o.await(j, done); j.req.Op.Leads && req.Within != 0 {
 		j.sendBy = j.heardAt.Add(req.Within)
 	}

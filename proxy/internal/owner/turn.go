@@ -135,7 +135,7 @@ func (o *Owner) start(j *job) {
 	case op.Write:
 		o.writeInTurn(j)
 	default:
-		o.store.Read(op, func(r protocol.Result) {
+		o.readStore(op, func(r protocol.Result) {
 			stamp := o.stampFor(op, j.piece.Stamp())
 			o.watches.note(op, stamp)
 			o.release(j)
@@ -181,7 +181,7 @@ func (o *Owner) runInOrder(req *protocol.Request, pinned versionclock.Stamp, don
 	stamp := o.stampFor(op, pinned)
 	o.watches.note(op, stamp)
 	if o.calls++; !op.Write {
-		o.store.Read(op, func(r protocol.Result) {
+		o.readStore(op, func(r protocol.Result) {
 			o.calls--
 			done(o.reply(r, stamp))
 		})
@@ -192,7 +192,7 @@ func (o *Owner) runInOrder(req *protocol.Request, pinned versionclock.Stamp, don
 	if versions == nil {
 		o.window.forgetBelow(stamp)
 	}
-	o.store.Write(turn, func() {
+	o.writeStore(turn, func() {
 		o.calls--
 		o.closeVersions(turn, versions, stamp)
 		done(o.reply(turn.Results[0], stamp))
@@ -218,7 +218,7 @@ func (o *Owner) writeInTurn(first *job) {
 	}
 	turn := first.turn
 	turn.SendBy = func() time.Time { return o.sendBy(first) }
-	o.store.Write(turn, func() {
+	o.writeStore(turn, func() {
 		if turn.Doubtful && !ops[0].Barrier {
 			o.doubt(ops[0].Keys)
 		}

@@ -133,3 +133,18 @@ func (w *window) above(keys [][]byte, s versionclock.Stamp) (images [][][]byte, 
 	}
 	return images, true
 }
+
+// staleness returns how long ago the oldest of the keys' writes above s ended.
+func (w *window) staleness(keys [][]byte, s versionclock.Stamp, now time.Time) (longest time.Duration) {
+	for _, key := range keys {
+		for _, v := range slices.Backward(w.byKey[string(key)]) {
+			if v.stamp <= s {
+				break
+			}
+			if !v.closedAt.IsZero() {
+				longest = max(longest, now.Sub(v.closedAt))
+			}
+		}
+	}
+	return longest
+}

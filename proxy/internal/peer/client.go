@@ -33,8 +33,13 @@ type ClientConfig struct {
 	Heartbeat func(protocol.Reply) error
 	// Lost, unless nil, hears that a connection has ended.
 	Lost func()
-	Log  *slog.Logger
+	// Traffic is added to.
+	Traffic *Traffic
+	Log     *slog.Logger
 }
+
+// Traffic counts bytes, without those of TLS and TCP.
+type Traffic struct{ Sent, Received uint64 }
 
 // Client is a link to another sidecar. Apart from Run, it is used on the loop.
 //
@@ -133,17 +138,23 @@ func (c *Client) write(epoch versionclock.Stamp, req *protocol.Request, done fun
 		return fmt.Errorf("sidecar %s is not keeping up: %d MiB are waiting for it", c.cfg.Name, maxUnsentBytes>>20)
 	}
 	if done == nil {
-		out, err := appendRequest(c.conn.Output(), 0, epoch, req)
+		out, err := c.append(0, epoch, req)
 		c.conn.Queue(out)
 		return err
 	}
 	c.lastID++
-	out, err := appendRequest(c.conn.Output(), c.lastID, epoch, req)
+	out, err := c.append(c.lastID, epoch, req)
 	c.conn.Send(out)
 	if err == nil {
 		c.pending[c.lastID] = done
 	}
 	return err
+}
+
+func (c *Client) append(id uint64, epoch versionclock.Stamp, req *protocol.Request) ([]byte, error) {
+	out, err := appendRequest(c.conn.Output(), id, epoch, req)
+	c.cfg.Traffic.Sent += uint64(len(out) - len(c.conn.Output()))
+	return out, err
 }
 
 // Data implements loop.Handler.
@@ -162,6 +173,7 @@ func (c *Client) Data(b []byte) int {
 	if err != nil {
 		c.conn.Close(err)
 	}
+	c.cfg.Traffic.Received += uint64(used)
 	return used
 }
 

@@ -14,6 +14,7 @@ import (
 	"github.com/portside-db/portside/eiger"
 	"github.com/portside-db/portside/internal/loop"
 	"github.com/portside-db/portside/internal/protocol"
+	"github.com/portside-db/portside/internal/tracing"
 )
 
 const (
@@ -26,6 +27,8 @@ const (
 // Server accepts links from fronts.
 type Server struct {
 	Loop *loop.Loop
+	// Tracer may be nil.
+	Tracer *tracing.Tracer
 	// TLS is nil for plain TCP.
 	TLS     *tls.Config
 	Handle  Handler
@@ -139,7 +142,7 @@ func (s *served) Data(b []byte) int {
 }
 
 func (s *served) serve(frame []byte) error {
-	id, epoch, req, err := decodeRequest(frame)
+	id, epoch, req, err := decodeRequest(frame, s.server.Tracer)
 	if err != nil {
 		return err
 	}
@@ -149,7 +152,7 @@ func (s *served) serve(frame []byte) error {
 		s.lastBeat, s.beatBefore = s.server.Loop.Now(), s.lastBeat
 	}
 	s.server.Handle(epoch, req, func(reply protocol.Reply) {
-		if id == 0 {
+		if req.Op.Span.End(reply.Status.Failure()); id == 0 {
 			return
 		}
 		out, err := appendReply(s.conn.Output(), id, &reply)

@@ -9,13 +9,14 @@ import (
 	"time"
 
 	"github.com/portside-db/portside/internal/protocol"
+	"github.com/portside-db/portside/internal/tracing"
 	"github.com/portside-db/portside/versionclock"
 )
 
 // A frame is a 4-byte length and then a request or a reply. Stamps and ids take
 // 8 bytes each, little-endian; counts and lengths are varints.
 //
-//	request: id, kind, flags, epoch, clock, stamp, [txn, within, owners], [chain], [reads, since], keys, body
+//	request: id, kind, flags, epoch, clock, stamp, [span], [txn, within, owners], [chain], [reads, since], keys, body
 //	reply:   id, status, flags, clock, stamp, safe, [within], body
 //
 // A request with id 0 gets no reply. The epoch names one of the sidecar's owners, or is 0 for the sidecar itself.
@@ -36,12 +37,14 @@ const (
 	flagWatch
 	flagReads
 	flagTakes
+	flagSpan
 )
 
 const (
 	flagWaited = 1 << iota
 	flagMoved
 	flagWithin
+	flagPatched
 )
 
 var errMalformed = errors.New("malformed peer frame")
@@ -77,9 +80,13 @@ func appendRequest(dst []byte, id uint64, epoch versionclock.Stamp, req *protoco
 	flags := flag(flagWrite, op.Write) | flag(flagConditional, op.Conditional) | flag(flagShares, op.Shares) |
 		flag(flagBarrier, op.Barrier) | flag(flagLeads, op.Leads) | flag(flagFollows, op.Follows) |
 		flag(flagDurable, op.Durable) | flag(flagWatch, op.Watch) | flag(flagReads, op.Reads > 0 || len(op.Since) > 0) |
-		flag(flagTxn, req.Txn.Front != 0) | flag(flagChain, req.Chain != 0) | flag(flagTakes, op.Takes)
+		flag(flagTxn, req.Txn.Front != 0) | flag(flagChain, req.Chain != 0) | flag(flagTakes, op.Takes) | flag(flagSpan, op.Span != nil)
 	dst = binary.LittleEndian.AppendUint16(append(openFrame(dst, id), byte(req.Kind)), flags)
 	dst = appendFixed(appendFixed(appendFixed(dst, epoch), req.Clock), req.Stamp)
+	if op.Span != nil {
+		span := op.Span.Context()
+		dst = append(dst, span[:]...)
+	}
 	if flags&flagTxn != 0 {
 		dst = appendCount(appendCount(appendFixed(appendFixed(dst, req.Txn.Front), req.Txn.Seq), int(req.Within)), len(req.Owners))
 		for _, owner := range req.Owners {
@@ -104,7 +111,7 @@ func appendRequest(dst []byte, id uint64, epoch versionclock.Stamp, req *protoco
 
 func appendReply(dst []byte, id uint64, r *protocol.Reply) ([]byte, error) {
 	start := len(dst)
-	dst = append(openFrame(dst, id), byte(r.Status), byte(flag(flagWaited, r.Waited)|flag(flagMoved, r.Moved)|flag(flagWithin, r.Within != 0)))
+	dst = append(openFrame(dst, id), byte(r.Status), byte(flag(flagWaited, r.Waited)|flag(flagMoved, r.Moved)|flag(flagPatched, r.Patched)|flag(flagWithin, r.Within != 0)))
 	dst = appendFixed(appendFixed(appendFixed(dst, r.Clock), r.Stamp), r.Safe)
 	if r.Within != 0 {
 		dst = appendCount(dst, int(r.Within))
@@ -163,12 +170,17 @@ func (d *decoder) count(limit int) int {
 	return int(n)
 }
 
-func decodeRequest(frame []byte) (id uint64, epoch versionclock.Stamp, _ *protocol.Request, _ error) {
+// decodeRequest joins the span that a request may name, unless tracer is nil.
+func decodeRequest(frame []byte, tracer *tracing.Tracer) (id uint64, epoch versionclock.Stamp, _ *protocol.Request, _ error) {
 	const maxOwnerIndex = 1 << 16
 	d := decoder{rest: frame}
 	id, head, epoch := d.fixed(), d.take(3), d.stamp()
 	flags := binary.LittleEndian.Uint16(head[1:])
 	req := &protocol.Request{Kind: protocol.Kind(head[0]), Clock: d.stamp(), Stamp: d.stamp()}
+	var span tracing.Context
+	if flags&flagSpan != 0 {
+		copy(span[:], d.take(len(span)))
+	}
 	if flags&flagTxn != 0 {
 		req.Txn.Front, req.Txn.Seq, req.Within = d.fixed(), d.fixed(), time.Duration(d.count(math.MaxInt))
 		for range d.count(min(len(d.rest), maxOwnerIndex)) {
@@ -196,13 +208,16 @@ func decodeRequest(frame []byte) (id uint64, epoch versionclock.Stamp, _ *protoc
 	if req.Kind >= protocol.KindCount || flags&flagTxn != 0 && req.Txn.Front == 0 || max(op.Reads, len(op.Since)) > len(op.Keys) {
 		d.err = errMalformed
 	}
+	if flags&flagSpan != 0 && d.err == nil {
+		op.Span = tracer.Join(span, "serve "+req.Kind.Name())
+	}
 	return id, epoch, req, d.err
 }
 
 func decodeReply(frame []byte) (uint64, protocol.Reply, error) {
 	d := decoder{rest: frame}
 	id, head := d.fixed(), d.take(2)
-	r := protocol.Reply{Waited: head[1]&flagWaited != 0, Moved: head[1]&flagMoved != 0, Clock: d.stamp(), Stamp: d.stamp(), Safe: d.stamp()}
+	r := protocol.Reply{Waited: head[1]&flagWaited != 0, Moved: head[1]&flagMoved != 0, Patched: head[1]&flagPatched != 0, Clock: d.stamp(), Stamp: d.stamp(), Safe: d.stamp()}
 	if head[1]&flagWithin != 0 {
 		r.Within = time.Duration(d.count(math.MaxInt))
 	}

@@ -43,7 +43,7 @@ func FuzzMessagesRoundTrip(f *testing.F) {
 			req.Op.Since = append(req.Op.Since, versionclock.Stamp(n+uint64(i)))
 		}
 		frame, _ := appendRequest(nil, n, versionclock.Stamp(n+5), req)
-		if id, epoch, got, err := decodeRequest(frame[4:]); err != nil || id != n || uint64(epoch) != n+5 || !same(got, req) {
+		if id, epoch, got, err := decodeRequest(frame[4:], nil); err != nil || id != n || uint64(epoch) != n+5 || !same(got, req) {
 			t.Errorf("%+v came back as %d, %+v, %v", req, id, got, err)
 		}
 
@@ -68,7 +68,7 @@ func sampleRequest() []byte {
 func TestRequestThatIsCutShortIsMalformed(t *testing.T) {
 	frame := sampleRequest()[4:]
 	for n := range frame {
-		if _, _, req, err := decodeRequest(frame[:n]); !errors.Is(err, errMalformed) {
+		if _, _, req, err := decodeRequest(frame[:n], nil); !errors.Is(err, errMalformed) {
 			t.Errorf("%d of %d bytes gave %+v, %v", n, len(frame), req, err)
 		}
 	}
@@ -78,7 +78,7 @@ func TestRequestThatCountsMoreKeysThanItHasIsMalformed(t *testing.T) {
 	for _, op := range []protocol.Op{{Reads: 2}, {Since: []versionclock.Stamp{1, 2}}} {
 		op.Keys = [][]byte{[]byte("key")}
 		frame, _ := appendRequest(nil, 1, 9, &protocol.Request{Op: op})
-		if _, _, req, err := decodeRequest(frame[4:]); !errors.Is(err, errMalformed) {
+		if _, _, req, err := decodeRequest(frame[4:], nil); !errors.Is(err, errMalformed) {
 			t.Errorf("%+v gave %+v, %v", op, req, err)
 		}
 	}
@@ -107,9 +107,9 @@ func FuzzFramesSplitAnywhere(f *testing.F) {
 			if _, reply, err := decodeReply(frame); err == nil && reply.Status >= protocol.StatusCount {
 				t.Errorf("accepted the reply %+v", reply)
 			}
-			if id, epoch, req, err := decodeRequest(frame); err == nil {
+			if id, epoch, req, err := decodeRequest(frame, nil); err == nil {
 				again, _ := appendRequest(nil, id, epoch, req)
-				if _, _, got, err := decodeRequest(again[4:]); err != nil || !same(got, req) {
+				if _, _, got, err := decodeRequest(again[4:], nil); err != nil || !same(got, req) {
 					t.Errorf("%+v came back as %+v, %v", req, got, err)
 				}
 			}

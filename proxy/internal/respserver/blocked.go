@@ -45,9 +45,11 @@ type blocked struct {
 	left          bool
 }
 
-func (c *client) submitBlocking(command *redis.Blocking, size int) {
+func (c *client) submitBlocking(command *redis.Blocking, operation string, size int) {
 	b := &blocked{Blocking: command, client: c}
-	c.submit(&call{Later: true, Value: answer{bytes: size + len(command.Keys)*lineBytes, step: b.step}})
+	k := &call{Later: true, Value: answer{bytes: size + len(command.Keys)*lineBytes, step: b.step}}
+	k.Operation = operation
+	c.submit(k)
 }
 
 func (b *blocked) step(k *call, out []byte) ([]byte, bool) {

@@ -98,7 +98,7 @@ func (c *client) handle(args [][]byte, size int) {
 	default:
 		c.server.Front.Newest().Tell(c.server.Planner.Spread(args, c.server.Loop.Now()))
 		if blocking := c.server.Planner.Blocking(&plan, c.version); blocking != nil {
-			c.submitBlocking(blocking, size)
+			c.submitBlocking(blocking, txn.Operation, size)
 		} else {
 			c.submit(&call{Txn: front.Txn{Txn: txn}, Value: answer{plan: plan, bytes: size}})
 		}

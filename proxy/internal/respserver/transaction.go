@@ -97,6 +97,7 @@ func (c *client) watch(args []string) []byte {
 	if err != nil {
 		return resp.AppendError(nil, err.Error())
 	}
+	txn.Operation = "WATCH"
 	c.submit(&call{Txn: front.Txn{Txn: txn}, Value: answer{bytes: size, step: func(k *call, out []byte) ([]byte, bool) {
 		w.keys, w.unanswered = redis.AppendWatches(w.keys, &k.Txn.Txn), w.unanswered-1
 		return append(out, resp.OK...), true
@@ -125,6 +126,7 @@ func (c *client) exec(args []string) []byte {
 	if w == nil {
 		k.Txn.Txn = planner.Txn(&b.Block, nil)
 	}
+	k.Operation = "MULTI"
 	k.Value.step = func(k *call, out []byte) ([]byte, bool) {
 		switch {
 		case w == nil || len(k.Pieces) > 0:

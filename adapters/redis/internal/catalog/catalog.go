@@ -27,6 +27,7 @@ type Command struct {
 	// Opaque is set if some of the command's keys cannot be told from its arguments.
 	Opaque bool
 
+	operation   string
 	specs       []keySpec
 	subcommands Catalog
 }
@@ -64,7 +65,8 @@ func parse(reply []byte, withSubcommands bool) Catalog {
 			}
 			c.Opaque, c.Blocking = slices.Contains(flags, "movablekeys"), slices.Contains(flags, "noscript")
 		}
-		commands[strings.ToUpper(c.Name[strings.IndexByte(c.Name, '|')+1:])] = c
+		c.operation = strings.ToUpper(c.Name[strings.IndexByte(c.Name, '|')+1:])
+		commands[c.operation] = c
 	}
 	return commands
 }
@@ -81,6 +83,14 @@ func (c Catalog) Find(args [][]byte) (*Command, bool) {
 		return sub, true
 	}
 	return cmd, false
+}
+
+// Operation returns a known name as a string, without allocating one.
+func (c Catalog) Operation(name []byte) string {
+	if cmd := c[string(name)]; cmd != nil {
+		return cmd.operation
+	}
+	return ""
 }
 
 // Accepts reports whether the command takes so many arguments, its name among them.
