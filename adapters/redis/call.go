@@ -1,13 +1,13 @@
 package redis
 
 import (
-	"bytes"
 	"cmp"
 	"errors"
 	"slices"
 
 	"github.com/portside-db/portside/adapters/redis/internal/shards"
 	"github.com/portside-db/portside/internal/protocol"
+	"github.com/portside-db/portside/internal/recycle"
 )
 
 // call collects the replies to an op's parts, which shards deliver in any order.
@@ -18,9 +18,11 @@ type call struct {
 	// marked is set for a durable piece. What its shards do not run comes back from the ledger.
 	marked bool
 	// body holds the replies to the first inBody parts; early, those that came ahead.
-	body    []byte
-	inBody  int
-	early   [][]byte
+	body   []byte
+	inBody int
+	early  [][]byte
+	// buffers may be nil.
+	buffers *recycle.Pool
 	failure error
 	done    func(protocol.Result)
 }
@@ -40,16 +42,17 @@ func (c *call) put(part int, reply []byte) {
 		if c.early == nil {
 			c.early = make([][]byte, c.parts)
 		}
-		c.early[part] = bytes.Clone(reply)
+		c.early[part] = append(c.buffers.Get(len(reply)), reply...)
 		return
 	}
 	if c.body == nil && c.parts > 1 {
-		const guessBytes = 4 << 10
-		c.body = slices.Grow(c.body, len(reply)+min((c.parts-1)*len(reply), guessBytes))
+		const guessBytes = 6 << 10
+		c.body = c.buffers.Get(len(reply) + min((c.parts-1)*len(reply), guessBytes))
 	}
-	c.body = append(c.body, reply...)
+	c.body = c.buffers.Append(c.body, reply)
 	for c.inBody++; c.inBody < len(c.early) && c.early[c.inBody] != nil; c.inBody++ {
-		c.body = append(c.body, c.early[c.inBody]...)
+		c.body = c.buffers.Append(c.body, c.early[c.inBody])
+		c.buffers.Put(c.early[c.inBody])
 	}
 }
 

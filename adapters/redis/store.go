@@ -213,7 +213,9 @@ func (s *Store) send(parts []part, done func(protocol.Result)) {
 		s.cfg.Loop.Defer(func() { done(protocol.Result{}) })
 		return
 	}
-	s.post(parts, newCall(len(parts), done))
+	c := newCall(len(parts), done)
+	c.buffers = &s.cfg.Loop.Buffers
+	s.post(parts, c)
 	s.out.flush(s.set, false)
 }
 

@@ -11,6 +11,8 @@ import (
 	"net"
 	"sync"
 	"time"
+
+	"github.com/portside-db/portside/internal/recycle"
 )
 
 // TickInterval is how often the functions given to OnTick run.
@@ -21,6 +23,9 @@ var ErrStopped = errors.New("the sidecar is stopping")
 
 // Loop is an event loop. Only Call, Attach and Stop may be used from other goroutines.
 type Loop struct {
+	// Buffers is for the handlers.
+	Buffers recycle.Pool
+
 	poller *poller
 	now    time.Time
 

@@ -135,14 +135,20 @@ func (s *fdSocket) transfer(call uintptr, b []byte) (int, unix.Errno) {
 }
 
 func (s *fdSocket) read(scratch []byte) {
-	switch n, errno := s.transfer(unix.SYS_RECVFROM, scratch); {
+	// Reading behind what is left of the last message saves copying all the new input behind it.
+	left := 0
+	if len(s.conn.in) <= len(scratch)/4 {
+		left = copy(scratch, s.conn.in)
+	}
+	switch n, errno := s.transfer(unix.SYS_RECVFROM, scratch[left:]); {
 	case errno == unix.EAGAIN || errno == unix.EINTR:
 	case errno != 0:
 		s.conn.readFailed(errno)
 	case n == 0:
 		s.conn.readFailed(io.EOF)
 	default:
-		s.conn.received(scratch[:n])
+		s.conn.in = s.conn.in[:len(s.conn.in)-left]
+		s.conn.received(scratch[:left+n])
 	}
 }
 

@@ -2,7 +2,8 @@
 // other. Keys and bodies are opaque here: only an adapter can read them.
 //
 // Everything that handles these messages runs on one goroutine per sidecar. A
-// byte slice, once it is in a message, is never changed.
+// byte slice, once it is in a message, is never changed; but the body of a read's
+// result is its receiver's alone, who may use its memory again.
 package protocol
 
 import (

@@ -167,6 +167,7 @@ func (c *Client) Data(b []byte) int {
 			return errMalformed
 		}
 		delete(c.pending, id)
+		reply.Body = c.cfg.Loop.Buffers.Append(nil, reply.Body)
 		done(reply)
 		return nil
 	})

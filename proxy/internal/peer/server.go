@@ -1,6 +1,7 @@
 package peer
 
 import (
+	"bytes"
 	"context"
 	"crypto/tls"
 	"errors"
@@ -142,7 +143,7 @@ func (s *served) Data(b []byte) int {
 }
 
 func (s *served) serve(frame []byte) error {
-	id, epoch, req, err := decodeRequest(frame, s.server.Tracer)
+	id, epoch, req, err := decodeRequest(bytes.Clone(frame), s.server.Tracer)
 	if err != nil {
 		return err
 	}
@@ -160,7 +161,9 @@ func (s *served) serve(frame []byte) error {
 			reply.Result = protocol.Failure(protocol.Unknown, err.Error())
 			out, _ = appendReply(out, id, &reply)
 		}
-		s.conn.Send(out)
+		if s.conn.Send(out); req.Kind.BeginsWork() && !req.Op.Write && reply.Status == protocol.OK {
+			s.server.Loop.Buffers.Put(reply.Body)
+		}
 	})
 	return nil
 }

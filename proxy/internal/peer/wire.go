@@ -1,7 +1,6 @@
 package peer
 
 import (
-	"bytes"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -119,7 +118,7 @@ func appendReply(dst []byte, id uint64, r *protocol.Reply) ([]byte, error) {
 	return closeFrame(append(dst, r.Body...), start)
 }
 
-// eachFrame hands handle a copy of each whole frame in b, and returns how many
+// eachFrame hands handle each whole frame in b, and returns how many
 // bytes those took.
 func eachFrame(b []byte, handle func(frame []byte) error) (used int, err error) {
 	for len(b)-used >= 4 {
@@ -132,7 +131,7 @@ func eachFrame(b []byte, handle func(frame []byte) error) (used int, err error) 
 		}
 		frame := b[used+4:][:size]
 		used += 4 + len(frame)
-		if err := handle(bytes.Clone(frame)); err != nil {
+		if err := handle(frame); err != nil {
 			return used, err
 		}
 	}

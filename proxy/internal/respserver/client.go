@@ -204,6 +204,11 @@ func (c *client) deliver(k *call) bool {
 			return false
 		}
 		out = planner.AppendReply(out, c.version, &k.Value.plan, k.Status, k.Pieces)
+		for i := range k.Pieces {
+			if piece := &k.Pieces[i]; !piece.Op.Write {
+				c.server.Loop.Buffers.Put(piece.Result.Body)
+			}
+		}
 	}
 	c.conn.Answer(out, k.Value.bytes)
 	return true
