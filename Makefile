@@ -27,12 +27,12 @@ elif command -v brew >/dev/null; then brew install $(3); \
 else echo "$(1) is not on PATH, and there is no apt-get or brew to install it with" >&2; exit 1; fi
 endef
 
-.PHONY: build test lint fuzz bench chaos cassandra redis-server nutcracker shellcheck jdk maven python node
+.PHONY: build test lint fuzz bench chaos cassandra redis-server nutcracker shellcheck jdk maven python node chromium
 
 build:
 	go build -o bin/portside ./cmd/portside
 
-test: redis-server nutcracker jdk maven python node
+test: redis-server nutcracker jdk maven python node chromium
 	go build ./...
 	go vet ./...
 	$(MAKE) --no-print-directory lint
@@ -73,6 +73,9 @@ python:
 
 node:
 	$(call require,npm,npm,node)
+
+chromium:
+	$(call require,chromium,chromium,--cask chromium,command -v "$${CHROMIUM:-chromium}")
 
 redis-server:
 	$(call require,redis-server,redis-server,redis)
