@@ -26,18 +26,22 @@ const (
 `
 )
 
+// cacheDir returns a directory under the Makefile's CACHE.
+func cacheDir(name string) (string, error) {
+	if cache := os.Getenv("XDG_CACHE_HOME"); cache != "" {
+		return filepath.Join(cache, "portside", name), nil
+	}
+	home, err := os.UserHomeDir()
+	return filepath.Join(home, ".cache", "portside", name), err
+}
+
 // Jars returns the directory that holds a Maven artifact and its runtime
 // dependencies, and fetches them into the user's cache the first time.
 func Jars(group, artifact, version string) (string, error) {
-	cache := os.Getenv("XDG_CACHE_HOME")
-	if cache == "" {
-		home, err := os.UserHomeDir()
-		if err != nil {
-			return "", err
-		}
-		cache = filepath.Join(home, ".cache")
+	dir, err := cacheDir(artifact + "-" + version)
+	if err != nil {
+		return "", err
 	}
-	dir := filepath.Join(cache, "portside", artifact+"-"+version)
 	lib := filepath.Join(dir, "lib")
 	if _, err := os.Stat(lib); err == nil {
 		return lib, nil
