@@ -60,6 +60,9 @@ func stalenessCharts(run *result.Run, groups []group) []chart {
 			return nil
 		}
 		for _, b := range m.Staleness.Distribution {
+			if b.Share < 0 || b.Share > 1 {
+				continue
+			}
 			y := 100 * b.Share
 			points = append(points, point{b.Millis, y, y, y, fmt.Sprintf("%s at most %s ms stale", share(b.Share), tickLabel(b.Millis))})
 		}

@@ -72,8 +72,8 @@ func TestOddFiguresStayInsideTheCharts(t *testing.T) {
 	position := regexp.MustCompile(`="([-0-9.]+)%"`)
 	for seed := range uint64(10) {
 		random := rand.New(rand.NewPCG(seed, 0))
-		page := render(t, rewrite(fixture(1), func(field string, old float64) float64 {
-			if field == "Share" || random.IntN(4) > 0 {
+		page := render(t, rewrite(fixture(1), func(_ string, old float64) float64 {
+			if random.IntN(4) > 0 {
 				return old
 			}
 			return odd[random.IntN(len(odd))]
