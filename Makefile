@@ -34,7 +34,7 @@ endef
 build:
 	go build -o bin/portside ./cmd/portside
 
-test: redis-server nutcracker jdk maven python node chromium
+test: redis-server nutcracker envoy jdk maven python node chromium
 	go build ./...
 	go vet ./...
 	$(MAKE) --no-print-directory lint

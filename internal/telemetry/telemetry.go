@@ -4,10 +4,10 @@ package telemetry
 import (
 	"context"
 	"crypto/rand"
-	"errors"
 	"fmt"
 	"log/slog"
 	"os"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -52,7 +52,10 @@ func Start(name, system string, metrics prometheus.Gatherer, log *slog.Logger) (
 	ctx := context.Background()
 	self, err := resource.New(ctx, resource.WithTelemetrySDK(),
 		resource.WithAttributes(attribute.String("service.name", "portside"), attribute.String("service.instance.id", name)), resource.WithFromEnv())
-	if err == nil && s.traces != "" {
+	if err != nil {
+		return nil, fmt.Errorf("OTEL_RESOURCE_ATTRIBUTES must be name=value pairs with commas between: %w", err)
+	}
+	if s.traces != "" {
 		err = t.exportTraces(ctx, s, self, system)
 	}
 	if err == nil && s.metrics != "" {
@@ -96,15 +99,15 @@ func (t *Telemetry) exportMetrics(ctx context.Context, s settings, self *resourc
 	return nil
 }
 
-// Stop sends what is left.
+// Stop sends what is left, of each signal by itself, so that one that hangs costs the other nothing.
 func (t *Telemetry) Stop() {
 	ctx, cancel := context.WithTimeout(context.Background(), flushTime)
 	defer cancel()
-	var errs []error
+	var stopping sync.WaitGroup
 	for _, stop := range t.stops {
-		errs = append(errs, stop(ctx))
+		stopping.Go(func() { t.warn(stop(ctx)) })
 	}
-	t.warn(errors.Join(errs...))
+	stopping.Wait()
 }
 
 // warn logs at most once a minute. The SDK would print each failure past the sidecar's log.

@@ -4,22 +4,11 @@ package tracing
 
 import (
 	"context"
-	"encoding/hex"
-	"math/rand/v2"
 
 	"go.opentelemetry.io/otel/attribute"
 	"go.opentelemetry.io/otel/codes"
-	"go.opentelemetry.io/otel/propagation"
 	"go.opentelemetry.io/otel/trace"
 )
-
-// Sampler decides which requests are traced. The SDK's own allocates for each that it turns down.
-type Sampler struct {
-	// Ratio is the share of requests that are traced.
-	Ratio float64
-	// FollowsParent leaves the decision to a request's own trace context, if it has one.
-	FollowsParent bool
-}
 
 // Tracer begins traces. A nil one begins none.
 type Tracer struct {
@@ -47,26 +36,12 @@ func (t *Tracer) Begin(operation string, parent []byte) *Span {
 	if t == nil {
 		return nil
 	}
-	sampled, known := wantsSampling(parent)
-	if !known || !t.sampler.FollowsParent {
-		sampled = rand.Float64() < t.sampler.Ratio
-	}
-	if !sampled {
+	remote := readParent(parent)
+	if !t.sampler.samples(remote) {
 		return nil
 	}
-	ctx := propagation.TraceContext{}.Extract(context.Background(), propagation.MapCarrier{"traceparent": string(parent)})
+	ctx := trace.ContextWithSpanContext(context.Background(), remote)
 	return t.start(ctx, operation, trace.SpanKindServer, t.system, attribute.String("db.operation.name", operation))
-}
-
-// wantsSampling reads the flags of a traceparent: version, trace id, span id and flags, in hex with dashes between.
-func wantsSampling(parent []byte) (sampled, known bool) {
-	const flagsAt = len("00-") + 32 + len("-") + 16 + len("-")
-	var flags [1]byte
-	if len(parent) < flagsAt+2 || parent[2] != '-' || parent[flagsAt-1] != '-' {
-		return false, false
-	}
-	_, err := hex.Decode(flags[:], parent[flagsAt:flagsAt+2])
-	return trace.TraceFlags(flags[0]).IsSampled(), err == nil
 }
 
 // Join returns a child of another sidecar's span.
