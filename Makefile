@@ -6,6 +6,7 @@ ENVOY_VERSION    := 1.40.0
 ENVOY_DIR        := $(CACHE)/envoy-$(ENVOY_VERSION)
 
 FUZZTIME       ?= 30s
+BENCH          ?= redis pipelined transactions hset cql
 BENCHFLAGS     ?=
 CHAOSFLAGS     ?=
 CASSANDRAFLAGS ?=
@@ -55,8 +56,28 @@ fuzz:
 		done; \
 	done
 
-bench: redis-server nutcracker jdk maven
-	go run ./internal/bench $(BENCHFLAGS)
+# Each word of BENCH is a load test, with its reports in bin/. They run one at a time, even under -j.
+bench:
+	@set -e; for name in $(BENCH); do $(MAKE) --no-print-directory bench-$$name; done
+
+LOADTEST = bin/portside loadtest --json bin/$@.json --html bin/$@.html
+
+.PHONY: bench-redis bench-pipelined bench-transactions bench-hset bench-cql
+
+bench-redis: build redis-server nutcracker envoy
+	$(LOADTEST) --targets bare,twemproxy,envoy,simple,port,traced,eiger,eiger-ps,optimistic $(BENCHFLAGS)
+
+bench-pipelined: build redis-server nutcracker envoy
+	$(LOADTEST) --targets bare,twemproxy,envoy,simple,port --pipeline 16 --skip all $(BENCHFLAGS)
+
+bench-transactions: build redis-server
+	$(LOADTEST) --targets simple,port,eiger,eiger-ps --sidecars 3 --writes 10% --keys-per-write 5 --skews 0.8 $(BENCHFLAGS)
+
+bench-hset: build redis-server
+	$(LOADTEST) --workload hset --targets simple,port --sidecars 3 --skip all $(BENCHFLAGS)
+
+bench-cql: build jdk maven
+	$(LOADTEST) --cql $(BENCHFLAGS)
 
 chaos: redis-server jdk maven
 	go run ./internal/chaos $(CHAOSFLAGS)

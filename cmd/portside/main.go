@@ -49,7 +49,7 @@ func rootCommand() *cobra.Command {
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w; see %s --help", err, cmd.CommandPath())
 	})
-	root.AddCommand(serveCommand(), configCommand(), statusCommand(), applyCommand(), checkCommand(), demoCommand())
+	root.AddCommand(serveCommand(), configCommand(), statusCommand(), applyCommand(), checkCommand(), loadtestCommand(), demoCommand())
 	return root
 }
 

@@ -57,6 +57,8 @@ type Target struct {
 	Sidecars int `json:"sidecars"`
 	// Variant is empty for the plain target. Otherwise it says what differs: "traced", another binary, or the size of a hash.
 	Variant string `json:"variant,omitempty"`
+	// Binary is the path of the sidecars' program, if that is not the one that ran the test.
+	Binary string `json:"binary,omitempty"`
 	// Note is a sentence on how the target works, where its name does not say.
 	Note string `json:"note,omitempty"`
 }
