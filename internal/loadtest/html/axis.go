@@ -42,17 +42,29 @@ func linearAxis(title string, lo, hi float64) axis {
 	return a
 }
 
-// logAxis spans lo to hi, which are positive, widened to whole decades.
+// logAxis spans lo to hi, which are positive, widened to 1, 2 or 5 times a power of ten.
 func logAxis(title string, lo, hi float64) axis {
-	first := math.Floor(math.Log10(lo))
-	last := max(math.Ceil(math.Log10(hi)), first+1)
-	a := axis{Title: title, place: func(v float64) float64 { return 100 * (math.Log10(v) - first) / (last - first) }}
-	for power := first; power <= last; power += math.Ceil((last - first) / maxTicks) {
-		a.tick(math.Pow(10, power))
-		if last-first <= 2 && power < last {
-			a.tick(2 * math.Pow(10, power))
-			a.tick(5 * math.Pow(10, power))
+	const most = 9
+	lo, hi = math.Log10(lo), math.Log10(hi)
+	factors := []float64{1, 2, 5}
+	if hi-lo > 2 {
+		factors = factors[:1]
+	}
+	var logs []float64
+	for power := math.Floor(lo); len(logs) < 2 || logs[len(logs)-1] < hi; power++ {
+		for _, factor := range factors {
+			switch at := power + math.Log10(factor); {
+			case at <= lo:
+				logs = []float64{at}
+			case len(logs) < 2 || logs[len(logs)-1] < hi:
+				logs = append(logs, at)
+			}
 		}
+	}
+	first, last := logs[0], logs[len(logs)-1]
+	a := axis{Title: title, place: func(v float64) float64 { return 100 * (math.Log10(v) - first) / (last - first) }}
+	for i := 0; i < len(logs); i += (len(logs) + most - 1) / most {
+		a.tick(math.Pow(10, logs[i]))
 	}
 	return a
 }

@@ -1,6 +1,7 @@
 package html
 
 import (
+	"cmp"
 	"math"
 	"slices"
 )
@@ -45,6 +46,11 @@ func (c *chart) add(m member, points []point) {
 		return
 	}
 	c.Series = append(c.Series, series{Name: m.Name, Style: m.style, Points: points})
+}
+
+// Layers returns the series in the order in which to draw them, with port on top.
+func (c chart) Layers() []series {
+	return slices.SortedStableFunc(slices.Values(c.Series), func(a, b series) int { return cmp.Compare(b.Style.Class, a.Style.Class) })
 }
 
 // extent returns every x of the charts and the range of their y.

@@ -72,7 +72,7 @@ func share(v float64) string {
 	case v > 0.9999 && v < 1:
 		return ">99.99%"
 	}
-	return strings.TrimSuffix(fmt.Sprintf("%.2f", 100*v), ".00") + "%"
+	return fmt.Sprintf("%.2f%%", 100*v)
 }
 
 // change says how far a ratio is from 1.

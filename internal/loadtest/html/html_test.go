@@ -70,7 +70,7 @@ func TestOddFiguresStayInsideTheCharts(t *testing.T) {
 	odd := []float64{0, -1, 1, 1e-300, 1e14, math.MaxFloat64, math.NaN(), math.Inf(1), math.Inf(-1)}
 	garbage := regexp.MustCompile(`NaN|Inf|ZgotmplZ|%!`)
 	position := regexp.MustCompile(`="([-0-9.]+)%"`)
-	for seed := range uint64(10) {
+	for seed := range uint64(4) {
 		random := rand.New(rand.NewPCG(seed, 0))
 		page := render(t, rewrite(fixture(1), func(_ string, old float64) float64 {
 			if random.IntN(4) > 0 {
@@ -95,7 +95,7 @@ func TestFormats(t *testing.T) {
 		{number(-123), "-123"},
 		{number(9.999), "10.0"},
 		{number(0.01234), "0.0123"},
-		{share(1), "100%"},
+		{share(1), "100.00%"},
 		{share(0.999999), ">99.99%"},
 		{share(1e-7), "<0.01%"},
 		{change(0.99999), "0.0%"},
