@@ -7,7 +7,11 @@ import (
 	"github.com/portside-db/portside/internal/loadtest/result"
 )
 
+// noisySpread is the distance between the quartiles of a ratio that hides an overhead of a few percent.
+const noisySpread = 0.1
+
 type answer struct {
+	Noisy    bool
 	Headline string
 	Cards    []card
 }
@@ -39,6 +43,7 @@ func answerOf(run *result.Run) answer {
 					c.Bare = fmt.Sprintf("Beside the store with no sidecar: throughput %s, median latency %s.", change(b.Throughput.Median), change(b.MedianLatency.Median))
 				}
 			}
+			a.Noisy = a.Noisy || r.Throughput.Q3-r.Throughput.Q1 > noisySpread
 			a.Cards = append(a.Cards, c)
 			if positive(r.Throughput.Median) {
 				kept = append(kept, 100*r.Throughput.Median)

@@ -97,13 +97,17 @@ func overheadCharts(run *result.Run, groups []group) []chart {
 			charts = append(charts, lost, added)
 		}
 	}
-	xs, lo, hi := extent(charts)
+	xs, _, _ := extent(charts)
 	if len(xs) == 0 {
 		return nil
 	}
 	x := ordinalAxis("Skew (Zipf exponent; 0 is uniform)", xs)
 	halfSlot := x.place(slices.Min(xs))
-	layOut(charts, x, linearAxis("Overhead (% of simple)", min(lo, 0), max(hi, 0)), min(3, halfSlot/float64(len(styles))))
+	// Each chart has a scale of its own, or one noisy round would flatten them all.
+	for i := range charts {
+		_, lo, hi := extent(charts[i : i+1])
+		layOut(charts[i:i+1], x, linearAxis("Overhead (% of simple)", min(lo, 0), max(hi, 0)), min(3, halfSlot/float64(len(styles))))
+	}
 	return charts
 }
 

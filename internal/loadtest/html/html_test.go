@@ -2,6 +2,7 @@ package html
 
 import (
 	"errors"
+	"fmt"
 	"io"
 	"math"
 	"math/rand/v2"
@@ -36,6 +37,7 @@ func TestTheAnswerComparesPortWithSimple(t *testing.T) {
 		"as it is":   {func(*result.Run) {}, []string{"92.0% to 96.0% of", "<strong>−4.0%<", "−5.4% to −3.0%<", "<strong>&#43;8.0%<", "no sidecar: throughput −36.0%"}},
 		"one round":  {func(r *result.Run) { r.Method.Rounds = 1 }, []string{"no spread"}},
 		"noise":      {func(r *result.Run) { r.Ratios[1].Throughput = around(1) }, []string{"<strong>0.0%<", "includes no change"}},
+		"wide":       {func(r *result.Run) { r.Ratios[1].Throughput.Q1 = 0.7 }, []string{"rounds disagree"}},
 		"only other": {func(r *result.Run) { r.Targets[3].Variant = "traced" }, []string{"was not measured"}},
 	} {
 		run := fixture(1)
@@ -63,6 +65,25 @@ func TestAPartThatWasNotMeasuredSaysSo(t *testing.T) {
 	run.Measurements[0].OpenLoop = nil
 	if !strings.Contains(section(render(t, run), "latency"), "Not measured: bare.") {
 		t.Error("a target without points is left out silently")
+	}
+}
+
+func TestManyTargetsAreSplitBySidecars(t *testing.T) {
+	targets := fixture(1, 3).Targets
+	for _, c := range []struct {
+		targets []result.Target
+		want    string
+	}{
+		{targets, "1 sidecar: 6 from bare; 3 sidecars: 6 from bare; "},
+		{append(targets, result.Target{Name: "envoy"}), "without Portside: 3 from bare; 1 sidecar: 4 from simple/1; 3 sidecars: 4 from simple/3; "},
+	} {
+		got := ""
+		for _, g := range groupTargets(c.targets) {
+			got += fmt.Sprintf("%s: %d from %s; ", g.name, len(g.members), g.members[0].Name)
+		}
+		if got != c.want {
+			t.Errorf("got %q, want %q", got, c.want)
+		}
 	}
 }
 

@@ -42,6 +42,18 @@ func groupTargets(targets []result.Target) []group {
 	for _, t := range targets {
 		bySidecars[t.Sidecars] = append(bySidecars[t.Sidecars], t)
 	}
+	// Where there is room, the targets without Portside go in every chart, as its reference.
+	reference := bySidecars[0]
+	room := true
+	for n, own := range bySidecars {
+		room = room && (n == 0 || len(reference)+len(own) <= len(styles))
+	}
+	if room && len(bySidecars) > 1 {
+		delete(bySidecars, 0)
+		for n, own := range bySidecars {
+			bySidecars[n] = slices.Concat(reference, own)
+		}
+	}
 	var groups []group
 	for _, n := range slices.Sorted(maps.Keys(bySidecars)) {
 		name := counted(n, "sidecar")
