@@ -15,8 +15,8 @@ import (
 	"github.com/portside-db/portside/internal/loadtest/result"
 )
 
-func span(traceID, id, parent, name string, startMicros, micros time.Duration) Span {
-	s := Span{Trace: traceID, ID: id, Parent: parent, Name: name, Start: time.Unix(1, 0).Add(startMicros * time.Microsecond), Duration: micros * time.Microsecond}
+func span(traceID, id, parent, name string, startMicros, micros int64) Span {
+	s := Span{Trace: traceID, ID: id, Parent: parent, Name: name, Start: time.UnixMicro(startMicros), Duration: time.Duration(micros) * time.Microsecond}
 	if id == "request" {
 		s.Attributes = map[string]string{"db.operation.name": name}
 	}

@@ -27,7 +27,7 @@ func FuzzReadParent(f *testing.F) {
 		if got.IsValid() != valid {
 			t.Fatalf("%q: valid is %v, want %v", text, got.IsValid(), valid)
 		}
-		if valid && (got.TraceID().String() != m[2] || got.SpanID().String() != m[3] || got.IsSampled() != strings.Contains("13579bdf", m[4])) {
+		if valid && (got.TraceID().String() != m[2] || got.SpanID().String() != m[3] || got.IsSampled() != strings.ContainsAny(m[4], "13579bdf")) {
 			t.Errorf("%q was read as %v", text, got)
 		}
 	})
