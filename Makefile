@@ -57,6 +57,7 @@ fuzz:
 	done
 
 # Each word of BENCH is a load test, with its reports in bin/. They run one at a time, even under -j.
+# A list in BENCHFLAGS, such as --targets, adds to the one given here.
 bench:
 	@set -e; for name in $(BENCH); do $(MAKE) --no-print-directory bench-$$name; done
 

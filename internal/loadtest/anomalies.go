@@ -44,7 +44,7 @@ func (l *lab) findAnomalies(ctx context.Context, targets []*target, run *result.
 // checkOptions takes another proxy for a lone bare shard, since it has no MULTI across keys either.
 func (l *lab) checkOptions(t *target) check.Options {
 	o := check.Options{
-		Addrs: t.addrs, Bare: t.spec.sidecars == 0, Level: check.Serial, Workload: check.History,
+		Addrs: t.addrs, Bare: t.sidecars == 0, Level: check.Serial, Workload: check.History,
 		Duration: checkTimeout, MaxOps: max(minCheckOps, int(checkOpsPerSecond*l.PartLength.Seconds())),
 	}
 	login := l.endpoints()[0]

@@ -15,7 +15,7 @@ type counters map[string]float64
 
 // add adds the sidecars' present values, or subtracts them.
 func (c counters) add(r *relay, sign float64) error {
-	for _, sidecar := range r.sidecars {
+	for _, sidecar := range r.processes {
 		samples, err := sidecar.Metrics()
 		if err != nil {
 			return fmt.Errorf("metrics of %s: %w", sidecar, err)
@@ -29,7 +29,7 @@ func (c counters) add(r *relay, sign float64) error {
 
 // account says what the sidecars did and spent in the rounds.
 func (e *entrant) account() {
-	if len(e.relay.sidecars) == 0 {
+	if len(e.processes) == 0 {
 		return
 	}
 	e.ReadPaths = map[string]float64{}
@@ -42,7 +42,7 @@ func (e *entrant) account() {
 		CPUMicrosPerRequest: max(0, 1e6*e.spent["process_cpu_seconds_total"]/float64(e.served)),
 		PeerBytesPerRequest: peerBytes / float64(e.served),
 	}
-	for _, sidecar := range e.relay.sidecars {
+	for _, sidecar := range e.processes {
 		e.Cost.PeakRSSBytes = max(e.Cost.PeakRSSBytes, peakResidentBytes(sidecar.Pid()))
 	}
 }

@@ -49,8 +49,8 @@ type lab struct {
 
 // A relay is a setup that runs.
 type relay struct {
-	addrs    []string
-	sidecars []*launch.Sidecar
+	addrs     []string
+	processes []*launch.Sidecar
 }
 
 func (l *lab) open(ctx context.Context) (err error) {
@@ -132,9 +132,9 @@ func (l *lab) startSidecars(s setup, env []string) (*relay, error) {
 			return nil, err
 		}
 		l.stops = append(l.stops, p.Kill)
-		r.addrs, r.sidecars = append(r.addrs, entry.Listen), append(r.sidecars, &launch.Sidecar{Process: p, Addr: entry.Listen, Admin: entry.Admin})
+		r.addrs, r.processes = append(r.addrs, entry.Listen), append(r.processes, &launch.Sidecar{Process: p, Addr: entry.Listen, Admin: entry.Admin})
 	}
-	for _, sidecar := range r.sidecars {
+	for _, sidecar := range r.processes {
 		if err := sidecar.WaitReady(); err != nil {
 			return nil, err
 		}

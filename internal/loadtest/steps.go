@@ -99,10 +99,10 @@ func (l *lab) trace(ctx context.Context, s spec, transactions bool) ([]otlp.Span
 // stop lets the sidecars send their last spans.
 func (r *relay) stop() error {
 	var errs []error
-	for _, sidecar := range r.sidecars {
+	for _, sidecar := range r.processes {
 		errs = append(errs, sidecar.Signal(syscall.SIGTERM))
 	}
-	for _, sidecar := range r.sidecars {
+	for _, sidecar := range r.processes {
 		_, err := sidecar.Wait(stopTimeout)
 		errs = append(errs, err)
 	}

@@ -112,9 +112,11 @@ func (g *generator) Send(ctx context.Context, p Plan) (*Tally, error) {
 			due, more := s.due(now)
 			if !more && len(idle) == len(g.conns) {
 				return s.finish(), nil
-			} else if !more {
+			}
+			if !more {
 				break
-			} else if due > now {
+			}
+			if due > now {
 				wait = min(wait, due-now)
 				break
 			}
