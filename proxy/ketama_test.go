@@ -8,9 +8,9 @@ import (
 
 	"github.com/portside-db/portside/config"
 	"github.com/portside-db/portside/internal/ketama"
+	"github.com/portside-db/portside/internal/launch"
 	"github.com/portside-db/portside/internal/resp"
 	"github.com/portside-db/portside/internal/testserver"
-	"github.com/portside-db/portside/internal/testserver/launch"
 )
 
 func TestKetamaSharesAPoolWithTwemproxy(t *testing.T) {

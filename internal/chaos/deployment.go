@@ -15,8 +15,8 @@ import (
 	"time"
 
 	"github.com/portside-db/portside/config"
+	"github.com/portside-db/portside/internal/launch"
 	"github.com/portside-db/portside/internal/status"
-	"github.com/portside-db/portside/internal/testserver/launch"
 )
 
 // Sidecar i is the home of share i. The last is a front that owns nothing.

@@ -18,7 +18,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/portside-db/portside/config"
-	"github.com/portside-db/portside/internal/testserver/launch"
+	"github.com/portside-db/portside/internal/launch"
 )
 
 const (

@@ -9,8 +9,8 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
+	"github.com/portside-db/portside/internal/launch"
 	"github.com/portside-db/portside/internal/slot"
-	"github.com/portside-db/portside/internal/testserver/launch"
 	"github.com/portside-db/portside/loadtest/check"
 )
 

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/portside-db/portside/internal/testserver/launch"
+	"github.com/portside-db/portside/internal/launch"
 	"github.com/portside-db/portside/loadtest/check"
 )
 

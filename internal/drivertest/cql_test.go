@@ -8,8 +8,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/portside-db/portside/internal/launch"
 	"github.com/portside-db/portside/internal/testserver"
-	"github.com/portside-db/portside/internal/testserver/launch"
 )
 
 // cqlTarget is an empty keyspace behind three sidecars. A driver connects to

@@ -6,8 +6,8 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
+	"github.com/portside-db/portside/internal/launch"
 	"github.com/portside-db/portside/internal/testserver"
-	"github.com/portside-db/portside/internal/testserver/launch"
 )
 
 // spreadKeys has a key of each shard, in the shards' order.

@@ -7,9 +7,9 @@ import (
 	"testing"
 
 	"github.com/portside-db/portside/config"
+	"github.com/portside-db/portside/internal/launch"
 	"github.com/portside-db/portside/internal/status"
 	"github.com/portside-db/portside/internal/testserver"
-	"github.com/portside-db/portside/internal/testserver/launch"
 	"github.com/portside-db/portside/loadtest/check"
 )
 

@@ -13,8 +13,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/portside-db/portside/internal/launch"
 	"github.com/portside-db/portside/internal/testserver"
-	"github.com/portside-db/portside/internal/testserver/launch"
 )
 
 const mib = 1 << 20

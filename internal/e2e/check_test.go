@@ -6,8 +6,8 @@ import (
 	"testing"
 
 	"github.com/portside-db/portside/config"
+	"github.com/portside-db/portside/internal/launch"
 	"github.com/portside-db/portside/internal/testserver"
-	"github.com/portside-db/portside/internal/testserver/launch"
 	"github.com/portside-db/portside/loadtest/check"
 )
 

@@ -9,9 +9,9 @@ import (
 	"github.com/redis/go-redis/v9"
 
 	"github.com/portside-db/portside/config"
+	"github.com/portside-db/portside/internal/launch"
 	"github.com/portside-db/portside/internal/slot"
 	"github.com/portside-db/portside/internal/testserver"
-	"github.com/portside-db/portside/internal/testserver/launch"
 )
 
 const primaries = 3

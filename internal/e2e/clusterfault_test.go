@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"github.com/portside-db/portside/config"
-	"github.com/portside-db/portside/internal/testserver/launch"
+	"github.com/portside-db/portside/internal/launch"
 	"github.com/portside-db/portside/loadtest/check"
 )
 

@@ -11,8 +11,8 @@ import (
 	"github.com/gocql/gocql"
 
 	"github.com/portside-db/portside/internal/certs"
+	"github.com/portside-db/portside/internal/launch"
 	"github.com/portside-db/portside/internal/testserver"
-	"github.com/portside-db/portside/internal/testserver/launch"
 )
 
 // terminateTLS puts mutual TLS in front of a server, and returns the address.

@@ -11,8 +11,8 @@ import (
 	"time"
 
 	"github.com/portside-db/portside/config"
+	"github.com/portside-db/portside/internal/launch"
 	"github.com/portside-db/portside/internal/testserver"
-	"github.com/portside-db/portside/internal/testserver/launch"
 	"github.com/portside-db/portside/loadtest/check"
 )
 

@@ -11,8 +11,8 @@ import (
 	"github.com/redis/go-redis/v9"
 
 	"github.com/portside-db/portside/config"
+	"github.com/portside-db/portside/internal/launch"
 	"github.com/portside-db/portside/internal/testserver"
-	"github.com/portside-db/portside/internal/testserver/launch"
 )
 
 // patience bounds a wait that only a hang exhausts.

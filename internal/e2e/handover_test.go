@@ -8,8 +8,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/portside-db/portside/internal/launch"
 	"github.com/portside-db/portside/internal/testserver"
-	"github.com/portside-db/portside/internal/testserver/launch"
 	"github.com/portside-db/portside/loadtest/check"
 )
 

@@ -6,8 +6,8 @@ import (
 
 	"github.com/gocql/gocql"
 
+	"github.com/portside-db/portside/internal/launch"
 	"github.com/portside-db/portside/internal/testserver"
-	"github.com/portside-db/portside/internal/testserver/launch"
 )
 
 // wantLiveShardsServed writes and reads across the shards of all owners but the last.

@@ -8,8 +8,8 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
+	"github.com/portside-db/portside/internal/launch"
 	"github.com/portside-db/portside/internal/testserver"
-	"github.com/portside-db/portside/internal/testserver/launch"
 )
 
 // secret is part of every password in these tests, right or wrong.

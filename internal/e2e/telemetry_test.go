@@ -11,8 +11,8 @@ import (
 	metricservice "go.opentelemetry.io/proto/otlp/collector/metrics/v1"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/portside-db/portside/internal/launch"
 	"github.com/portside-db/portside/internal/testserver"
-	"github.com/portside-db/portside/internal/testserver/launch"
 )
 
 func serveAlone(t *testing.T, flags ...string) *launch.Sidecar {

@@ -8,9 +8,9 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/portside-db/portside/internal/launch"
 	"github.com/portside-db/portside/internal/otlp"
 	"github.com/portside-db/portside/internal/testserver"
-	"github.com/portside-db/portside/internal/testserver/launch"
 )
 
 // outline lists the spans below parent as paths of name@instance, and checks that they are of one trace.

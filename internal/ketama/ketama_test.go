@@ -13,9 +13,9 @@ import (
 	"github.com/redis/go-redis/v9"
 
 	"github.com/portside-db/portside/internal/ketama"
+	"github.com/portside-db/portside/internal/launch"
 	"github.com/portside-db/portside/internal/resp"
 	"github.com/portside-db/portside/internal/testserver"
-	"github.com/portside-db/portside/internal/testserver/launch"
 )
 
 // keys have every length up to three blocks of lookup3, and any bytes.

@@ -13,9 +13,9 @@ import (
 
 	"github.com/portside-db/portside/config"
 	"github.com/portside-db/portside/internal/ketama"
+	"github.com/portside-db/portside/internal/launch"
 	"github.com/portside-db/portside/internal/loadtest/load"
 	"github.com/portside-db/portside/internal/otlp"
-	"github.com/portside-db/portside/internal/testserver/launch"
 )
 
 const (

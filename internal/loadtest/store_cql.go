@@ -8,8 +8,8 @@ import (
 
 	"github.com/gocql/gocql"
 
+	"github.com/portside-db/portside/internal/launch"
 	"github.com/portside-db/portside/internal/loadtest/load"
-	"github.com/portside-db/portside/internal/testserver/launch"
 )
 
 type cqlStore struct {

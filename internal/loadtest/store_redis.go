@@ -10,8 +10,8 @@ import (
 	"github.com/redis/go-redis/v9"
 
 	"github.com/portside-db/portside/config"
+	"github.com/portside-db/portside/internal/launch"
 	"github.com/portside-db/portside/internal/loadtest/load"
-	"github.com/portside-db/portside/internal/testserver/launch"
 )
 
 const (

@@ -8,9 +8,9 @@ import (
 
 	goredis "github.com/redis/go-redis/v9"
 
+	"github.com/portside-db/portside/internal/launch"
 	"github.com/portside-db/portside/internal/slot"
 	"github.com/portside-db/portside/internal/testserver"
-	"github.com/portside-db/portside/internal/testserver/launch"
 )
 
 // knownSlots are answers of CLUSTER KEYSLOT.

@@ -12,7 +12,7 @@ import (
 	"github.com/gocql/gocql"
 	"go.uber.org/goleak"
 
-	"github.com/portside-db/portside/internal/testserver/launch"
+	"github.com/portside-db/portside/internal/launch"
 )
 
 // Superuser is both the name and the password of the first role under WithAuth.

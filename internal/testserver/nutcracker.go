@@ -3,7 +3,7 @@ package testserver
 import (
 	"testing"
 
-	"github.com/portside-db/portside/internal/testserver/launch"
+	"github.com/portside-db/portside/internal/launch"
 )
 
 // Nutcracker starts twemproxy in front of the pool, and returns its address.

@@ -11,7 +11,7 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/portside-db/portside/internal/testserver/launch"
+	"github.com/portside-db/portside/internal/launch"
 )
 
 // binary is built beside the test binary, in the directory that go test removes.

@@ -3,7 +3,7 @@ package testserver
 import (
 	"testing"
 
-	"github.com/portside-db/portside/internal/testserver/launch"
+	"github.com/portside-db/portside/internal/launch"
 )
 
 // Server is a redis-server that ends with its test.

@@ -3,7 +3,7 @@ package testserver
 import (
 	"testing"
 
-	"github.com/portside-db/portside/internal/testserver/launch"
+	"github.com/portside-db/portside/internal/launch"
 )
 
 // RedisCluster starts an empty Redis Cluster that ends with the test: three

@@ -5,8 +5,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/portside-db/portside/internal/launch"
 	"github.com/portside-db/portside/internal/slot"
-	"github.com/portside-db/portside/internal/testserver/launch"
 )
 
 func TestClusterMovesSlotsAndFailsOver(t *testing.T) {

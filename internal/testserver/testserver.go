@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/portside-db/portside/internal/testserver/launch"
+	"github.com/portside-db/portside/internal/launch"
 )
 
 // Require skips the test under -short. Everything here that starts a process calls it.

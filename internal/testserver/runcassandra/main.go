@@ -8,7 +8,7 @@ import (
 	"os/signal"
 	"syscall"
 
-	"github.com/portside-db/portside/internal/testserver/launch"
+	"github.com/portside-db/portside/internal/launch"
 )
 
 func main() {
