@@ -192,6 +192,8 @@ func (e *era) trouble(share int) error {
 		return e.blame(holder, claim.Trouble)
 	case holder >= 0:
 		return nil
+	case e.board.Differs():
+		return e.board.Err()
 	}
 	home := e.members[e.homes[share]]
 	if home.client != nil && home.client.Err() != nil {

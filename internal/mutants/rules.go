@@ -260,7 +260,7 @@ var rules = []rule{
 	{
 		"a holder counts its lease from the sending", leaseDir + "keeper.go",
 		"k.origin.Add(s.rec.SentAt + s.rec.Duration)", "k.env.Now().Add(s.rec.Duration)",
-		leaseDir + "TestRandomFaultsNeverGiveAShardTwoHolders",
+		leaseDir + "TestALeaseDoesNotGrowWhileItsRenewalIsOnItsWay",
 	},
 	{
 		"a change of roster seals the leases", leaseDir + "board.go",

@@ -317,6 +317,8 @@ func (k *Keeper) why(s *site) error {
 	switch {
 	case s.err != nil:
 		return fmt.Errorf("no lease: %w", s.err)
+	case !s.held() && k.board.digest != "" && k.board.Err() != nil:
+		return k.board.Err()
 	case s.value != nil && !s.rec.Released && !k.mine(s):
 		return fmt.Errorf("the lease of %s has yet to run out", s.rec.Holder)
 	case s.held():

@@ -147,3 +147,15 @@ func TestALeaseThatTheStoreHasLostComesBackUnderANewEpoch(t *testing.T) {
 		t.Errorf("the epoch is %d, and was %d", s.a.keepers[0].Epoch(), before)
 	}
 }
+
+func TestALeaseDoesNotGrowWhileItsRenewalIsOnItsWay(t *testing.T) {
+	s := newScene(t, roster.CQL)
+	k := s.a.keepers[0]
+	s.a.route = func(_ protocol.Register, call func()) { s.after(duration/8, call) }
+	s.runFor(duration)
+	for range 100 {
+		if s.runFor(duration / 50); k.Until().Sub(s.a.Now()) > duration-duration/8 {
+			t.Fatalf("%v are left of a lease of %v whose renewals take %v", k.Until().Sub(s.a.Now()), duration, duration/8)
+		}
+	}
+}
