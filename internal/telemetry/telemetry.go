@@ -78,7 +78,7 @@ func (t *Telemetry) exportTraces(ctx context.Context, s settings, self *resource
 	if err != nil {
 		return err
 	}
-	provider := trace.NewTracerProvider(trace.WithBatcher(out), trace.WithResource(self), trace.WithSampler(trace.AlwaysSample()))
+	provider := trace.NewTracerProvider(trace.WithSpanProcessor(&bursts{SpanProcessor: trace.NewBatchSpanProcessor(out)}), trace.WithResource(self), trace.WithSampler(trace.AlwaysSample()))
 	t.Tracer, t.stops = tracing.New(provider, s.sampler, system), append(t.stops, provider.Shutdown)
 	return nil
 }
