@@ -16,10 +16,10 @@ func TestSidecarThatDisagreesIsRefusedWithTheReason(t *testing.T) {
 		says   string
 	}{
 		// With this lease, a request that waited for an owner would outlast the client.
-		{func(cfg *config.Config) { cfg.Mode, cfg.Lease = config.ModeSimple, time.Hour }, "mode simple"},
+		{func(cfg *config.Config) { cfg.Mode, cfg.Lease = config.ModeSimple, time.Hour }, "mode: simple here, port in the deployment"},
 		{func(cfg *config.Config) {
 			cfg.Sidecars[0].Owns, cfg.Sidecars[1].Owns, cfg.Sidecars[2].Owns = []int{1}, []int{0}, []int{2}
-		}, "a[1] b[0]"},
+		}, "a[1] b[0] c[2] here"},
 		{func(cfg *config.Config) {
 			cfg.Sidecars[0].Peer, cfg.Sidecars[1].Peer = cfg.Sidecars[1].Peer, cfg.Sidecars[0].Peer
 			shortTimeout(cfg) // Its roster is the one in force, so the request waits for an owner.
@@ -27,7 +27,7 @@ func TestSidecarThatDisagreesIsRefusedWithTheReason(t *testing.T) {
 	} {
 		s := c.start(front, tc.change)
 		c.notReady(s, tc.says)
-		dial(t, s.Addr()).send("SET", k0, "v").want("-TRYAGAIN", "the configurations differ", tc.says)
+		dial(t, s.Addr()).send("SET", k0, "v").want("-TRYAGAIN", "differ", tc.says)
 	}
 	c.dial(0).send("GET", k0).want(null)
 }
