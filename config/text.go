@@ -3,31 +3,20 @@ package config
 import (
 	"bytes"
 	"fmt"
-	"io"
-	"os"
 	"strings"
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
+
+	"github.com/portside-db/portside/internal/smallfile"
 )
 
 const maxFileBytes = 1 << 20
 
 var lineEnds = strings.NewReplacer("\r\n", "\n", "\r", "\n")
 
-func readFile(path string) ([]byte, error) {
-	file, err := os.Open(path)
-	if err != nil {
-		return nil, err
-	}
-	defer file.Close()
-	data, err := io.ReadAll(io.LimitReader(file, maxFileBytes+1))
-	if len(data) > maxFileBytes {
-		return nil, fmt.Errorf("%s is larger than %d MiB", path, maxFileBytes>>20)
-	}
-	return data, err
-}
+func readFile(path string) ([]byte, error) { return smallfile.Read(path, maxFileBytes) }
 
 // decodeText turns UTF-8 or UTF-16, with or without a byte-order mark, into
 // UTF-8 whose lines end in \n.

@@ -61,6 +61,9 @@ type member struct {
 	refusal error
 }
 
+// able reports whether the member is another sidecar that could take over a share now.
+func (m *member) able() bool { return m.client != nil && m.beat.Able && !m.link.Quiet() }
+
 func newEra(n *node, r *roster.Roster) *era {
 	e := &era{node: n, roster: r, self: n.memberOf(r), since: n.loop.Now(), homes: r.Homes(), claimed: map[int]bool{}, handBacks: map[int]int{}}
 	e.ctx, e.cancel = context.WithCancel(n.ctx)
@@ -71,7 +74,7 @@ func newEra(n *node, r *roster.Roster) *era {
 	for share, home := range e.homes {
 		e.routes = append(e.routes, route.New(route.Config{
 			Now: n.loop.Now, Defer: n.loop.Defer, Patience: min(n.cfg.Timeout, n.cfg.Lease+time.Second), Hopeless: n.board.Differs,
-			Why: func() error { return cmp.Or(e.trouble(share), errors.New("the keys are moving to another sidecar")) },
+			Why: func() error { return cmp.Or(e.trouble(share), errMoving) },
 		}))
 		if links = append(links, e.routes[share]); e.self >= 0 {
 			e.keepers = append(e.keepers, e.newKeeper(share, home))

@@ -27,6 +27,7 @@ import (
 
 var (
 	errStarting = errors.New("the sidecar is starting")
+	errMoving   = errors.New("the keys are moving to another sidecar")
 	errDraining = errors.New("the sidecar is stopping")
 )
 
@@ -157,7 +158,7 @@ func (n *node) handle(epoch versionclock.Stamp, req *protocol.Request, done func
 		}
 		done(protocol.Reply{})
 	case i < 0 || e.tenures[i].leaving() && req.Kind.BeginsWork():
-		done(protocol.Reply{Result: protocol.Failure(protocol.Refused, "the keys are moving to another sidecar"), Moved: true})
+		done(protocol.Reply{Result: protocol.Failure(protocol.Refused, errMoving.Error()), Moved: true})
 	default:
 		e.tenures[i].owner.Handle(req, done)
 	}

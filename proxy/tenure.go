@@ -102,7 +102,7 @@ func (e *era) served(share int) bool {
 // rank counts the able members that come before this one, starting at the share's home.
 func (e *era) rank(share int) (rank int) {
 	for i := e.homes[share]; i != e.self; i = (i + 1) % len(e.members) {
-		if m := e.members[i]; m.beat.Able && !m.link.Quiet() {
+		if e.members[i].able() {
 			rank++
 		}
 	}
@@ -173,17 +173,13 @@ func (t *tenure) shouldLeave() bool {
 	home := e.members[e.homes[t.share]]
 	switch {
 	case e.draining:
-		return e.listener.Clients() == 0 || len(e.members) > 1 && e.hasSuccessor()
+		return e.listener.Clients() == 0 || slices.ContainsFunc(e.members, (*member).able)
 	case !e.changingSince.IsZero():
 		return now.Sub(e.changingSince) > changeGrace
 	}
 	// A home that seems able and never takes the share is offered it less and less often.
-	return home.client != nil && !home.link.Quiet() && home.refusal == nil && !home.ableSince.IsZero() &&
+	return home.able() && home.refusal == nil &&
 		now.Sub(home.ableSince) > homecoming && now.Sub(t.since) > homecoming<<min(2*e.handBacks[t.share], 10) && t.store.Err() == nil
-}
-
-func (e *era) hasSuccessor() bool {
-	return slices.ContainsFunc(e.members, func(m *member) bool { return m.client != nil && m.beat.Able && !m.link.Quiet() })
 }
 
 func (t *tenure) stop() {

@@ -4,13 +4,13 @@ import (
 	"bytes"
 	"cmp"
 	"fmt"
-	"io"
 	"log/slog"
-	"os"
 	"slices"
 	"strings"
 	"sync"
 	"time"
+
+	"github.com/portside-db/portside/internal/smallfile"
 )
 
 const (
@@ -79,14 +79,6 @@ func (w *watched[T]) load() (changed bool, err error) {
 }
 
 func readFile(path string) ([]byte, error) {
-	file, err := os.Open(path)
-	if err != nil {
-		return nil, err
-	}
-	defer file.Close()
-	data, err := io.ReadAll(io.LimitReader(file, maxFileBytes+1))
-	if len(data) > maxFileBytes {
-		return nil, fmt.Errorf("%s is larger than %d MiB", path, maxFileBytes>>20)
-	}
+	data, err := smallfile.Read(path, maxFileBytes)
 	return bytes.TrimPrefix(data, []byte("\ufeff")), err
 }
