@@ -11,8 +11,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/portside-db/portside/config"
-	"github.com/portside-db/portside/loadtest/check"
+	"github.com/portside-db/portside/internal/check"
+	"github.com/portside-db/portside/internal/config"
 )
 
 const passwordVariable = "PORTSIDE_CHECK_PASSWORD"

@@ -9,8 +9,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/portside-db/portside/config"
 	"github.com/portside-db/portside/internal/certs"
+	"github.com/portside-db/portside/internal/config"
 )
 
 func configCommand() *cobra.Command {

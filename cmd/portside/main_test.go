@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/portside-db/portside/config"
+	"github.com/portside-db/portside/internal/config"
 )
 
 func run(t *testing.T, line string) (string, error) {

@@ -3,8 +3,8 @@ package main
 import (
 	"log/slog"
 
-	"github.com/portside-db/portside/config"
-	"github.com/portside-db/portside/proxy"
+	"github.com/portside-db/portside/internal/config"
+	"github.com/portside-db/portside/internal/proxy"
 )
 
 // reloader brings a running sidecar as close to its configuration as it can come.

@@ -11,8 +11,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/portside-db/portside/config"
-	"github.com/portside-db/portside/proxy"
+	"github.com/portside-db/portside/internal/config"
+	"github.com/portside-db/portside/internal/proxy"
 )
 
 func serveCommand() *cobra.Command {

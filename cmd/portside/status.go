@@ -14,7 +14,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/portside-db/portside/config"
+	"github.com/portside-db/portside/internal/config"
 	"github.com/portside-db/portside/internal/status"
 )
 

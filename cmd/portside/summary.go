@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/portside-db/portside/config"
+	"github.com/portside-db/portside/internal/config"
 )
 
 func summary(cfg config.Config) string {

@@ -10,9 +10,9 @@ import (
 
 	"github.com/alicebob/miniredis/v2"
 
-	"github.com/portside-db/portside/config"
+	"github.com/portside-db/portside/internal/config"
 	"github.com/portside-db/portside/internal/launch"
-	"github.com/portside-db/portside/proxy"
+	"github.com/portside-db/portside/internal/proxy"
 )
 
 const (

@@ -11,7 +11,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/portside-db/portside/loadtest/check"
+	"github.com/portside-db/portside/internal/check"
 )
 
 // ErrAnomaly means that a workload found an anomaly through Portside.

@@ -12,7 +12,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/portside-db/portside/config"
+	"github.com/portside-db/portside/internal/config"
 )
 
 const maxPageBytes = 4 << 20

@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/portside-db/portside/internal/check"
 	"github.com/portside-db/portside/internal/loadtest/result"
-	"github.com/portside-db/portside/loadtest/check"
 )
 
 const (

@@ -11,7 +11,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/portside-db/portside/config"
+	"github.com/portside-db/portside/internal/config"
 	"github.com/portside-db/portside/internal/ketama"
 	"github.com/portside-db/portside/internal/launch"
 	"github.com/portside-db/portside/internal/loadtest/load"

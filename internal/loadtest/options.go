@@ -8,7 +8,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/portside-db/portside/config"
+	"github.com/portside-db/portside/internal/config"
 	"github.com/portside-db/portside/internal/loadtest/load"
 )
 

@@ -9,7 +9,7 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
-	"github.com/portside-db/portside/config"
+	"github.com/portside-db/portside/internal/config"
 	"github.com/portside-db/portside/internal/launch"
 	"github.com/portside-db/portside/internal/loadtest/load"
 )

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/portside-db/portside/config"
+	"github.com/portside-db/portside/internal/config"
 	"github.com/portside-db/portside/internal/loadtest/result"
 )
 

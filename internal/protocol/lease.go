@@ -3,7 +3,7 @@ package protocol
 import (
 	"time"
 
-	"github.com/portside-db/portside/versionclock"
+	"github.com/portside-db/portside/internal/versionclock"
 )
 
 // StatementTime is how long a CQL store may go on with a write whose sender has

@@ -1,8 +1,8 @@
 package protocol
 
 import (
-	"github.com/portside-db/portside/eiger"
-	"github.com/portside-db/portside/versionclock"
+	"github.com/portside-db/portside/internal/eiger"
+	"github.com/portside-db/portside/internal/versionclock"
 )
 
 // Ledger is a store that keeps durable pieces. A transaction is committed exactly

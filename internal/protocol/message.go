@@ -9,9 +9,9 @@ package protocol
 import (
 	"time"
 
-	"github.com/portside-db/portside/eiger"
+	"github.com/portside-db/portside/internal/eiger"
 	"github.com/portside-db/portside/internal/tracing"
-	"github.com/portside-db/portside/versionclock"
+	"github.com/portside-db/portside/internal/versionclock"
 )
 
 // ProposalLife is how far a proposal's clock may be behind the owner's. A ledger

@@ -3,8 +3,8 @@ package protocol
 import (
 	"time"
 
-	"github.com/portside-db/portside/eiger"
-	"github.com/portside-db/portside/versionclock"
+	"github.com/portside-db/portside/internal/eiger"
+	"github.com/portside-db/portside/internal/versionclock"
 )
 
 // Store is an owner's view of its part of the store. A method that takes done

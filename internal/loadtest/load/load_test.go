@@ -12,7 +12,7 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
-	"github.com/portside-db/portside/config"
+	"github.com/portside-db/portside/internal/config"
 	"github.com/portside-db/portside/internal/resp"
 	"github.com/portside-db/portside/internal/testserver"
 )

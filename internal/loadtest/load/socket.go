@@ -12,7 +12,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/portside-db/portside/config"
+	"github.com/portside-db/portside/internal/config"
 	"github.com/portside-db/portside/internal/resp"
 )
 
