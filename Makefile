@@ -13,6 +13,10 @@ BENCHFLAGS     ?=
 CHAOSFLAGS     ?=
 CASSANDRAFLAGS ?=
 
+# For make dist. Without a VERSION, packaging/version.sh takes one from git.
+export PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64
+export DIST      ?= dist
+
 # Where the packages put JDK 17, which Cassandra needs even if java is another version.
 JAVA17 := $(JAVA_HOME)/bin/java java /usr/lib/jvm/java-17-openjdk-*/bin/java \
 	/opt/homebrew/opt/openjdk@17/bin/java /usr/local/opt/openjdk@17/bin/java
@@ -32,12 +36,16 @@ elif command -v brew >/dev/null; then brew install $(3); \
 else echo "$(1) is not on PATH, and there is no apt-get or brew to install it with" >&2; exit 1; fi
 endef
 
-.PHONY: build test lint fuzz bench chaos cassandra redis-server nutcracker envoy helm shellcheck jdk maven python node chromium
+.PHONY: build dist test lint fuzz bench chaos cassandra
+.PHONY: archivers redis-server nutcracker envoy helm shellcheck jdk maven python node chromium
 
 build:
 	go build -o bin/portside ./cmd/portside
 
-test: redis-server nutcracker envoy helm jdk maven python node chromium
+dist: archivers
+	packaging/dist.sh
+
+test: archivers redis-server nutcracker envoy helm jdk maven python node chromium
 	go build ./...
 	go vet ./...
 	$(MAKE) --no-print-directory lint
@@ -46,7 +54,7 @@ test: redis-server nutcracker envoy helm jdk maven python node chromium
 
 lint: $(GOLANGCI) shellcheck
 	$(GOLANGCI) run --allow-serial-runners
-	shellcheck .ci/run
+	shellcheck .ci/run packaging/*.sh packaging/deb/p*
 
 # go test fuzzes one target of one package at a time.
 fuzz:
@@ -87,6 +95,11 @@ chaos: redis-server jdk maven
 
 cassandra: jdk maven
 	go run ./internal/testserver/runcassandra $(CASSANDRAFLAGS)
+
+archivers:
+	$(call require,GNU tar,tar,gnu-tar,{ gtar --version || tar --version; } 2>&1 | grep 'GNU tar')
+	$(call require,sha256sum,coreutils,coreutils)
+	$(call require,dpkg-deb,dpkg,dpkg)
 
 jdk:
 	$(call require,JDK 17,openjdk-17-jdk-headless,openjdk@17,for java in $(JAVA17); do $$java -version; done 2>&1 | grep 'version "17')

@@ -6,11 +6,11 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/portside-db/portside/cmd/portside/internal/summary"
 	"github.com/portside-db/portside/internal/config"
 	"github.com/portside-db/portside/internal/proxy"
 )
@@ -20,11 +20,15 @@ func applyCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "apply --config FILE",
 		Short: "Change the mode, roster or tables of a running deployment",
-		Long: `Put the mode, roster and tables of a configuration in force, through the store.
-Running sidecars pause briefly and follow. Give them the same file before they next
-start. Other settings are left alone, and the stores cannot change.`,
-		Example: "  portside apply --config portside.yaml",
-		Args:    noArgs,
+		Long: `Put the mode, the roster (the list under sidecars:) and the tables of a
+configuration in force, through the store. Running sidecars pause briefly and
+follow. Give them the same file before they next start.
+
+It reads the configuration as serve does, and so takes the same flags. Other
+settings are left alone, and the stores cannot change.`,
+		Example: `  portside apply --config portside.yaml
+  portside apply --config portside.yaml --wait 2m`,
+		Args: noArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			// Flags alone would describe a deployment without a roster, and so dismiss every owner.
 			if file, _ := cmd.Flags().GetString("config"); file == "" && os.Getenv(config.FileVariable) == "" {
@@ -48,10 +52,7 @@ start. Other settings are left alone, and the stores cannot change.`,
 			} else if err != nil {
 				return err
 			}
-			var b strings.Builder
-			fmt.Fprintf(&b, "In force for deployment %s: mode %s.\n", cfg.Deployment, cfg.Mode)
-			summarizeOwners(&b, cfg, "the only sidecar")
-			_, err = io.WriteString(cmd.OutOrStdout(), b.String())
+			_, err = io.WriteString(cmd.OutOrStdout(), summary.InForce(cfg))
 			return err
 		},
 	}

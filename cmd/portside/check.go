@@ -26,8 +26,9 @@ func checkCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "check --addr A,B,…",
 		Short: "Look for consistency anomalies in a running deployment",
-		Long: `Run two workloads on keys of its own, and remove the keys. Over CQL it creates
-and drops a keyspace, so its role must be allowed to.
+		Long: `Run two workloads through the sidecars at --addr, and report any anomaly. They use
+keys of their own, which are removed at the end. Over CQL they use a keyspace of
+their own, so the role must be allowed to create and drop one.
 
 The history workload records what every read returned, and checks that against
 --level: serial (process-ordered serializable) for modes port and eiger-ps, or
@@ -38,8 +39,8 @@ same total, and in the end each transfer must be applied wholly and once, or,
 unless it was acknowledged, not at all.
 
 On Redis, --type picks the data type of both workloads. Hashes and lists are read
-and written across keys in MULTI blocks, and a few of the lists grow too long for
-a before-image.
+and written across keys in MULTI blocks, and a few of the lists grow too long
+for a sidecar to keep their old values, which tests its slower path.
 
 A Redis password goes in --addr or, to keep it out of the process list, in
 ` + passwordVariable + `.
@@ -75,7 +76,7 @@ Exits with 0 if there is no anomaly, 1 if there is one, and 2 without a verdict.
 	flags.StringArrayVar(&addrs, "addr", nil, "`addresses` of the sidecars, as host:port,…, redis://[user:password@]host:port,… or for CQL scylla://[user:password@]host:port,…")
 	flags.BoolVar(&options.Bare, "bare", false, "the addresses are the store itself: route requests as its own clients do")
 	flags.StringVar((*string)(&options.Level), "level", string(check.Serial), "the `guarantee` to check: serial or causal")
-	flags.StringVar((*string)(&options.Workload), "workload", string(check.Both), "`which` to run: history, bank or both")
+	flags.StringVar((*string)(&options.Workload), "workload", string(check.Both), "the `workload` to run: history, bank or both")
 	flags.StringVar((*string)(&options.Type), "type", string(check.String), "the Redis data `type` of the keys: string, hash, list or mixed")
 	flags.DurationVar(&options.Patience, "patience", 30*time.Second, "how long to keep trying for convergence, the final audit and the clean-up")
 	flags.DurationVar(&options.Duration, "duration", 5*time.Second, "how long to run each workload")

@@ -9,17 +9,24 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/portside-db/portside/cmd/portside/internal/summary"
 	"github.com/portside-db/portside/internal/certs"
 	"github.com/portside-db/portside/internal/config"
 )
 
 func configCommand() *cobra.Command {
 	check := &cobra.Command{
-		Use:     "check [file]",
-		Short:   "Validate a configuration and show who owns what",
-		Long:    "Validate a configuration, as serve would read it, and show who owns what. Connects to nothing.",
-		Example: "  portside config check portside.yaml\n  portside config check --config portside.yaml --name a",
-		Args:    cobra.MaximumNArgs(1),
+		Use:   "check [FILE]",
+		Short: "Validate a configuration and show who owns what",
+		Long: `Validate a configuration, and show which sidecar owns which keys. It reads the
+file, PORTSIDE_* variables and flags as serve does, and connects to nothing.
+
+Exits with 0 if the configuration is valid, and 2 if it is not.`,
+		Example: `  portside config check portside.yaml
+  portside config check portside.yaml --name a   # as that sidecar would read it
+  portside config check --store redis://127.0.0.1:7001,redis://127.0.0.1:7002`,
+		Args:              cobra.MaximumNArgs(1),
+		ValidArgsFunction: completeFile,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if len(args) == 1 {
 				if cmd.Flags().Changed("config") {
@@ -36,16 +43,26 @@ func configCommand() *cobra.Command {
 			if err := checkSecurity(cfg); err != nil {
 				return err
 			}
-			_, err = io.WriteString(cmd.OutOrStdout(), summary(cfg))
+			_, err = io.WriteString(cmd.OutOrStdout(), summary.Of(cfg))
 			return err
 		},
 	}
 	config.AddFlags(check.Flags())
 	cmd := &cobra.Command{
 		Use:   "config",
-		Short: "Work with the configuration",
-		Args:  noArgs,
-		RunE:  func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
+		Short: "Validate a configuration",
+		Long: `A configuration comes from flags, PORTSIDE_* variables and a YAML file, in that
+order of precedence. This file is complete; all else has a default:
+
+  stores: [redis://127.0.0.1:7001, redis://127.0.0.1:7002]
+  sidecars:
+    - {name: a, listen: "127.0.0.1:6381", peer: "127.0.0.1:7381"}
+    - {name: b, listen: "127.0.0.1:6382", peer: "127.0.0.1:7382"}
+
+docs/configuration.md lists every key.`,
+		Example: "  portside config check portside.yaml",
+		Args:    noArgs,
+		RunE:    func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
 	}
 	cmd.AddCommand(check)
 	return cmd

@@ -16,7 +16,9 @@ func demoCommand() *cobra.Command {
 		Long: `Start three shards and three sidecars on loopback, and run two workloads, each
 on the bare shards and then through Portside: multi-key reads and writes, and
 transfers between bank accounts. The shards are redis-server when it is on PATH,
-and embedded miniredis otherwise.`,
+and embedded miniredis otherwise.
+
+Exits with 1 if there is an anomaly through Portside, and 2 if the run fails.`,
 		Example: "  portside demo\n  portside demo --keep",
 		Args:    noArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {

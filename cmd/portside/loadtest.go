@@ -64,8 +64,8 @@ After the closed loop come the parts that --skip can leave out:
 
 Exits with 1 if --max-overhead is exceeded, and 2 if the run fails.`,
 		Example: `  portside loadtest --html report.html
-  portside loadtest --store redis://10.0.0.1:6379,redis://10.0.0.2:6379 --records 100000
-  portside loadtest --store scylla://10.0.0.1:9042 --writes 10% --keys-per-write 5
+  portside loadtest --store redis://127.0.0.1:7001,redis://127.0.0.1:7002 --records 100000
+  portside loadtest --store scylla://127.0.0.1:9042 --writes 10% --keys-per-write 5
   portside loadtest --targets simple,port --skip all --max-overhead 5%`,
 		Args: noArgs,
 		RunE: func(cmd *cobra.Command, _ []string) (err error) {
@@ -93,10 +93,10 @@ Exits with 1 if --max-overhead is exceeded, and 2 if the run fails.`,
 	flags.StringArrayVar(&o.Stores, "store", nil, "`URLs` of your own store, as redis://host:port,… or scylla://host:port,…")
 	flags.BoolVar(&o.CQL, "cql", false, "start Cassandra instead of redis-server; needs JDK 17 and Maven")
 	flags.IntVar(&o.Shards, "shards", o.Shards, "how many redis-servers to start")
-	flags.StringSliceVar(&o.Targets, "targets", o.Targets, "`what` to compare")
+	flags.StringSliceVar(&o.Targets, "targets", o.Targets, "the `targets` to compare")
 	flags.IntSliceVar(&o.Sidecars, "sidecars", o.Sidecars, "`counts` of sidecars to run each mode with")
-	flags.StringArrayVar(&o.Binaries, "binary", nil, "`path` of another build of portside, whose modes become further targets")
-	flags.StringVar(&o.Workload, "workload", o.Workload, "`which` to run: records, or hset for writes to one field of a Redis hash")
+	flags.StringArrayVar(&o.Binaries, "binary", nil, "`file` with another build of portside, whose modes become further targets")
+	flags.StringVar(&o.Workload, "workload", o.Workload, "the `workload` to run: records, or hset for writes to one field of a Redis hash")
 	flags.IntVar(&o.Records, "records", o.Records, "number of records")
 	flags.IntVar(&o.ValueBytes, "value-bytes", o.ValueBytes, fmt.Sprintf("size of a record; %d for hset", fieldBytes))
 	flags.IntVar(&o.KeysPerRead, "keys-per-read", o.KeysPerRead, "records in a read")

@@ -41,15 +41,28 @@ func main() {
 
 func rootCommand() *cobra.Command {
 	root := &cobra.Command{
-		Use:           "portside",
-		Short:         "Consistent multi-key reads and atomic multi-key writes over sharded Redis, ScyllaDB and Cassandra",
+		Use:   "portside",
+		Short: "Consistent multi-key reads and atomic multi-key writes over sharded Redis, ScyllaDB and Cassandra",
+		Long: `Portside is a sidecar that gives unmodified applications consistent multi-key
+reads and atomic multi-key writes over sharded Redis, ScyllaDB and Cassandra.
+Applications change their address and nothing else.`,
+		Example: `  # See what it prevents; this needs nothing else
+  portside demo
+
+  # Put it in front of two Redis shards, and check it
+  portside serve --store redis://127.0.0.1:7001,redis://127.0.0.1:7002
+  portside check --addr 127.0.0.1:6380
+
+  # The same for ScyllaDB or Cassandra
+  portside serve --store scylla://127.0.0.1:9042
+  portside check --addr scylla://127.0.0.1:9043`,
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
-	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
-		return fmt.Errorf("%w; see %s --help", err, cmd.CommandPath())
-	})
-	root.AddCommand(serveCommand(), configCommand(), statusCommand(), applyCommand(), checkCommand(), loadtestCommand(), demoCommand())
+	root.AddCommand(serveCommand(), configCommand(), statusCommand(), applyCommand(), checkCommand(), loadtestCommand(), demoCommand(), versionCommand(), completionCommand())
+	addVersionFlag(root)
+	addHelp(root)
+	addCompletions(root)
 	return root
 }
 

@@ -19,11 +19,15 @@ func serveCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "serve",
 		Short: "Run a sidecar",
-		Long: `Run a sidecar.
+		Long: `Run a sidecar, to which applications connect as they would to the store.
 
-Flags override PORTSIDE_* variables, which override the file. SIGINT or SIGTERM
-stops it once open requests are answered; a second signal stops it at once.
-SIGHUP reads the configuration again, and takes on auth and clock.offset.`,
+A single sidecar needs only --store. Several share one file, whose roster (the
+list under sidecars:) divides the keys among them; see portside config --help.
+Flags override PORTSIDE_* variables, which override the file.
+
+SIGINT or SIGTERM stops it once open requests are answered; a second signal stops
+it at once. SIGHUP reads the configuration again, and applies changes to auth and
+clock.offset.`,
 		Example: `  portside serve --store redis://127.0.0.1:7001,redis://127.0.0.1:7002
   portside serve --store scylla://127.0.0.1:9042
   portside serve --config portside.yaml --name a                  # a sidecar of the roster

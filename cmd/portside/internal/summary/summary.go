@@ -1,4 +1,5 @@
-package main
+// Package summary tells an operator, in sentences, what a configuration means.
+package summary
 
 import (
 	"cmp"
@@ -11,20 +12,29 @@ import (
 	"github.com/portside-db/portside/internal/config"
 )
 
-func summary(cfg config.Config) string {
+// Of describes a valid configuration, without its passwords.
+func Of(cfg config.Config) string {
 	var b strings.Builder
 	fmt.Fprintf(&b, "The configuration is valid. Mode %s, listen %s, admin %s.\n", cfg.Mode, cfg.Listen, cmp.Or(cfg.Admin, "none"))
-	summarizeOwners(&b, cfg, "this sidecar")
-	summarizeSecurity(&b, cfg)
-	summarizePeers(&b, cfg)
+	writeOwners(&b, cfg, "this sidecar")
+	writeSecurity(&b, cfg)
+	writePeers(&b, cfg)
 	if len(cfg.Sidecars) > 0 && cfg.Name == "" {
 		b.WriteString("Without --name, this sidecar is a front that owns nothing.\n")
 	}
 	return b.String()
 }
 
-// summarizeOwners calls the owner sole where there is no roster.
-func summarizeOwners(b *strings.Builder, cfg config.Config, sole string) {
+// InForce describes what portside apply has put in force.
+func InForce(cfg config.Config) string {
+	var b strings.Builder
+	fmt.Fprintf(&b, "In force for deployment %s: mode %s.\n", cfg.Deployment, cfg.Mode)
+	writeOwners(&b, cfg, "the only sidecar")
+	return b.String()
+}
+
+// writeOwners calls the owner sole where there is no roster.
+func writeOwners(b *strings.Builder, cfg config.Config, sole string) {
 	owners := slices.Repeat([]string{sole}, cfg.Shards())
 	for _, s := range cfg.Sidecars {
 		for _, shard := range s.Owns {
@@ -38,12 +48,12 @@ func summarizeOwners(b *strings.Builder, cfg config.Config, sole string) {
 			fmt.Fprintf(b, "Contact point %s.\n", store)
 		}
 		fmt.Fprintf(b, "Guarded tables: %s.\n", cmp.Or(strings.Join(cfg.Tables, ", "), "all"))
-		summarizeRanges(b, "Token ranges", owners)
+		writeRanges(b, "Token ranges", owners)
 	case cfg.RedisCluster():
 		for _, store := range stores {
 			fmt.Fprintf(b, "Seed node %s.\n", store)
 		}
-		summarizeRanges(b, "Slots", owners)
+		writeRanges(b, "Slots", owners)
 	default:
 		for shard, store := range stores {
 			fmt.Fprintf(b, "Shard %d, %s, is owned by %s.\n", shard, store, owners[shard])
@@ -73,7 +83,7 @@ func redactedStores(cfg config.Config) []string {
 	return stores
 }
 
-func summarizeRanges(b *strings.Builder, kind string, owners []string) {
+func writeRanges(b *strings.Builder, kind string, owners []string) {
 	first := 0
 	for last, owner := range owners {
 		if last+1 == len(owners) || owners[last+1] != owner {
@@ -83,7 +93,7 @@ func summarizeRanges(b *strings.Builder, kind string, owners []string) {
 	}
 }
 
-func summarizeSecurity(b *strings.Builder, cfg config.Config) {
+func writeSecurity(b *strings.Builder, cfg config.Config) {
 	if slices.ContainsFunc(cfg.Endpoints(), func(e config.Endpoint) bool { return e.TLS }) {
 		files := cfg.TLS.Store
 		fmt.Fprintf(b, "TLS to the store trusts %s and expects %s; client certificate %s.\n",
@@ -102,7 +112,7 @@ func summarizeSecurity(b *strings.Builder, cfg config.Config) {
 	}
 }
 
-func summarizePeers(b *strings.Builder, cfg config.Config) {
+func writePeers(b *strings.Builder, cfg config.Config) {
 	if files := cfg.TLS.Peers; files.CertFile != "" {
 		fmt.Fprintf(b, "Sidecars use mutual TLS, trust %s and expect %s.\n", files.CAFile, cmp.Or(files.ServerName, "each peer's host"))
 		return
