@@ -84,3 +84,15 @@ func TestLatencyRunsFromSubmissionToTheAnswer(t *testing.T) {
 		t.Errorf("got %+v\nwant %+v", got, want)
 	}
 }
+
+// A change of roster hands sessions to a front that has yet to hear any owner.
+func TestAReadBeforeThereIsAFrontierCountsNoLag(t *testing.T) {
+	r := newRig(nil)
+	cfg := r.front.cfg
+	cfg.Mode = Eiger
+	next := r.front.Succeed(cfg)
+	r.request(false, nil)
+	if got := next.Stats(); got.ReadsOneRound != 1 || got.Lag != (latency.Histogram{}) {
+		t.Errorf("after %d reads the lag is %+v", got.ReadsOneRound, got.Lag)
+	}
+}

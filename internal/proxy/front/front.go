@@ -155,8 +155,8 @@ func (f *Front) read(t *Txn, done func()) {
 	f.sequence++
 	if t.floor, t.issue, t.snapshot = f.readStamp(), f.sequence, true; t.At != 0 {
 		t.floor = min(t.floor, t.At)
-	} else if f.stable != nil {
-		f.observeLag(t.floor)
+	} else if f.hasFrontier() {
+		f.stats.Lag.Add(f.Lag())
 	}
 	own := f.ownWrites(t)
 	f.round(t, protocol.Request{Kind: protocol.Read, Stamp: t.floor}, func() {

@@ -182,14 +182,13 @@ func (f *Front) passFrontier() {
 	}
 }
 
-// Lag returns how far the frontier is behind the clock, or 0 in a mode that has none.
+// hasFrontier is false in the other modes, and until each owner has been heard or left out.
+func (f *Front) hasFrontier() bool { return f.stable != nil && f.stable.frontier.At() != 0 }
+
+// Lag returns how far the frontier is behind the clock, or 0 if there is none.
 func (f *Front) Lag() time.Duration {
-	if f.stable == nil || f.stable.frontier.At() == 0 {
+	if !f.hasFrontier() {
 		return 0
 	}
 	return time.Duration(f.clock.Now()-f.stable.frontier.At()) * time.Microsecond
-}
-
-func (f *Front) observeLag(stamp versionclock.Stamp) {
-	f.stats.Lag.Add(time.Duration(f.clock.Now()-stamp) * time.Microsecond)
 }
