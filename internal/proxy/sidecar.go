@@ -18,6 +18,7 @@ import (
 	"github.com/portside-db/portside/internal/config"
 	"github.com/portside-db/portside/internal/loop"
 	"github.com/portside-db/portside/internal/proxy/roster"
+	"github.com/portside-db/portside/internal/proxyproto"
 	"github.com/portside-db/portside/internal/telemetry"
 )
 
@@ -135,6 +136,9 @@ func (s *Sidecar) bind(cfg *config.Config, r *roster.Roster) error {
 		secure, err := certs.Server(files, s.log)
 		if err != nil {
 			return fmt.Errorf("tls.clients: %w", err)
+		}
+		if cfg.CQL() {
+			s.clients = proxyproto.Listen(s.clients)
 		}
 		s.clients = certs.Listen(s.clients, secure, cfg.Timeout, s.log)
 	}

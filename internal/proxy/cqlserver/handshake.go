@@ -7,6 +7,7 @@ import (
 
 	"github.com/portside-db/portside/internal/adapters/scylla"
 	"github.com/portside-db/portside/internal/cql"
+	"github.com/portside-db/portside/internal/proxyproto"
 )
 
 // stage is how far a connection's handshake has come.
@@ -20,6 +21,21 @@ const (
 	verifying
 	ready
 )
+
+// meetProxy takes the address that a proxy's client dialled for the sidecar's own.
+// Told the real one, a driver would go around the proxy.
+func (c *client) meetProxy(b []byte) int {
+	dialled, n, err := proxyproto.Cut(b)
+	if err != nil {
+		c.session.Version = cql.V4
+		c.conn.Begin(0)
+		c.conn.Answer(c.appendFrame(0, protocolError(err.Error())), 0)
+		c.conn.Finish()
+	} else if dialled.IsValid() {
+		c.session.Self = dialled
+	}
+	return n
+}
 
 // converse answers the messages that are about the connection itself.
 func (c *client) converse(h cql.Header, body []byte, answer func(cql.Response)) {

@@ -10,6 +10,7 @@ import (
 	"github.com/portside-db/portside/internal/adapters/scylla"
 	"github.com/portside-db/portside/internal/cql"
 	"github.com/portside-db/portside/internal/proxy/intake"
+	"github.com/portside-db/portside/internal/proxyproto"
 )
 
 const (
@@ -30,7 +31,8 @@ func New(cfg intake.Config, adapter *scylla.Adapter) *intake.Intake {
 
 // refuseConnection answers the first frame, since drivers heed an error only on a stream of theirs.
 func refuseConnection(input []byte, limit int) []byte {
-	if len(input) < cql.HeaderBytes {
+	_, n, err := proxyproto.Cut(input)
+	if input = input[n:]; n == 0 && err == nil || len(input) < cql.HeaderBytes {
 		return nil
 	}
 	h, _, _, _ := cql.CutFrame(input, 0)
@@ -75,6 +77,9 @@ type client struct {
 }
 
 func (c *client) Next(b []byte) int {
+	if c.stage == opening && len(b) > 0 && proxyproto.Begins(b[0]) {
+		return c.meetProxy(b)
+	}
 	limit := maxHandshakeBytes
 	if c.stage == ready {
 		limit = c.maxBytes
