@@ -59,7 +59,7 @@ Applications change their address and nothing else.`,
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
-	root.AddCommand(serveCommand(), configCommand(), statusCommand(), applyCommand(), checkCommand(), loadtestCommand(), demoCommand(), versionCommand(), completionCommand())
+	root.AddCommand(serveCommand(), configCommand(), statusCommand(), applyCommand(), checkCommand(), loadtestCommand(), demoCommand(), xdsCommand(), versionCommand(), completionCommand())
 	addVersionFlag(root)
 	addHelp(root)
 	addCompletions(root)

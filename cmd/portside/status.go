@@ -5,14 +5,12 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"net"
 	"os"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
-	"github.com/spf13/pflag"
 
 	"github.com/portside-db/portside/internal/config"
 	"github.com/portside-db/portside/internal/status"
@@ -88,22 +86,12 @@ func whomToAsk(admins []string, file string) (answers []status.Answer, err error
 }
 
 func adminsOfFile(file string) (answers []status.Answer, err error) {
-	// A name would replace the admin address that all entries share with one entry's own.
-	environ := append(os.Environ(), config.FileVariable+"="+file, "PORTSIDE_NAME=")
-	cfg, err := config.Load(new(pflag.FlagSet), environ)
+	cfg, err := config.LoadShared(file, os.Environ())
 	if err != nil {
 		return nil, err
 	}
-	if len(cfg.Sidecars) == 0 {
-		cfg.Sidecars = []config.Sidecar{{}}
-	}
-	for _, s := range cfg.Sidecars {
-		admin := cmp.Or(s.Admin, cfg.Admin)
-		if host, port, _ := net.SplitHostPort(admin); net.ParseIP(host).IsUnspecified() {
-			host, _, _ = net.SplitHostPort(s.Peer)
-			admin = net.JoinHostPort(cmp.Or(host, "127.0.0.1"), port)
-		}
-		answers = append(answers, status.Answer{Name: s.Name, Admin: admin})
+	for _, s := range cfg.Reachable() {
+		answers = append(answers, status.Answer{Name: s.Name, Admin: s.Admin})
 	}
 	if !slices.ContainsFunc(answers, func(a status.Answer) bool { return a.Admin != "" }) {
 		return nil, fmt.Errorf("%s gives no admin address; set admin there, or use --admin", file)

@@ -6,7 +6,7 @@ func (n *node) status() status.Sidecar {
 	e := n.era
 	s := status.Sidecar{
 		Name: n.cfg.Name, Deployment: n.cfg.Deployment, Mode: string(e.roster.Mode), Problem: text(n.ready()),
-		Connections: n.listener.Clients(), FrontierLagSeconds: e.front.Lag().Seconds(),
+		Stopping: n.draining, Connections: n.listener.Clients(), FrontierLagSeconds: e.front.Lag().Seconds(),
 	}
 	for i, home := range e.homes {
 		entry := &e.roster.Members[home]

@@ -41,7 +41,7 @@ func Merge(answers []Answer) Report {
 			}
 		}
 	}
-	r.Serving = !slices.ContainsFunc(r.Shares, func(s Share) bool { return !s.served() })
+	r.Serving = !slices.ContainsFunc(r.Shares, func(s Share) bool { return !s.Served() })
 	return r
 }
 
@@ -59,14 +59,15 @@ func (s *Sidecar) owned() (shares int) {
 	return shares
 }
 
-func (s Share) served() bool { return s.Epoch != 0 && s.Problem == "" }
+// Served reports whether the share has an owner that can serve it.
+func (s Share) Served() bool { return s.Epoch != 0 && s.Problem == "" }
 
 // weight ranks views of one epoch. The owner knows best, and another's problem may be only its link.
 func (s Share) weight() int {
 	switch {
 	case s.Held != nil:
 		return 2
-	case s.served():
+	case s.Served():
 		return 1
 	}
 	return 0

@@ -8,8 +8,10 @@ type Sidecar struct {
 	Deployment string `json:"deployment"`
 	Mode       string `json:"mode"`
 	// Problem is empty if the sidecar is ready.
-	Problem     string `json:"problem,omitempty"`
-	Connections int    `json:"connections"`
+	Problem string `json:"problem,omitempty"`
+	// Stopping is set from the start of a graceful stop.
+	Stopping    bool `json:"stopping,omitempty"`
+	Connections int  `json:"connections"`
 	// FrontierLagSeconds is 0 in the modes that have no frontier.
 	FrontierLagSeconds float64 `json:"frontier_lag_seconds"`
 	Shares             []Share `json:"shares"`

@@ -53,7 +53,7 @@ func (r *Report) tabulateShares(table io.Writer) (notes []string) {
 			}
 		}
 		writeRow(table, append([]string{cell(s.Shards), cmp.Or(cell(s.Home), "-"), owner}, held...)...)
-		if !s.served() {
+		if !s.Served() {
 			notes = append(notes, fmt.Sprintf("Shards %s cannot be served: %s", cell(s.Shards), cmp.Or(s.Problem, "they have no owner")))
 		}
 	}
