@@ -79,7 +79,7 @@ func TestTheTableOfMetricsIsTrue(t *testing.T) {
 			shown[name] = set(words)
 		}
 	}
-	for _, row := range regexp.MustCompile("(?m)^\\| `(portside_\\w+)` (\\|[^|]*\\|[^|]*)").FindAllStringSubmatch(textOf(t, "../../docs/observability.md"), -1) {
+	for _, row := range regexp.MustCompile("(?m)^\\| `(portside_\\w+)` (\\|[^|]*\\|[^|]*)").FindAllStringSubmatch(textOf(t, "../../docs/operations.md"), -1) {
 		documented[row[1]] = set(word.FindAllString(row[2], -1))
 	}
 	if len(shown) == 0 || !maps.EqualFunc(shown, documented, slices.Equal) {
