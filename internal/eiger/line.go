@@ -57,8 +57,8 @@ func (l *line[T]) lastWriteAtOrBelow(s versionclock.Stamp) *Piece[T] {
 	return nil
 }
 
-// Leads reports whether nothing that conflicts with p stands ahead of it.
-func (p *Piece[T]) Leads() bool {
+// AtHead reports whether nothing that conflicts with p stands ahead of it.
+func (p *Piece[T]) AtHead() bool {
 	for _, l := range p.lines {
 		for _, ahead := range l.pieces {
 			if ahead == p {

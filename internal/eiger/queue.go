@@ -1,5 +1,7 @@
 // Package eiger orders the transactions that are pending at one owner, tells its
 // safe time, and keeps a front's own writes. It does no I/O.
+//
+// Start at Queue. The safe time is in safe.go, and a front's own writes are in overlay.go.
 package eiger
 
 import (
@@ -27,7 +29,7 @@ func (a TxnID) Compare(b TxnID) int {
 	return cmp.Or(cmp.Compare(a.Front, b.Front), cmp.Compare(a.Seq, b.Seq))
 }
 
-// Piece is one owner's share of an operation.
+// Piece is the part of an operation that falls to one owner.
 type Piece[T any] struct {
 	Keys  [][]byte
 	Write bool
@@ -125,7 +127,7 @@ func (q *Queue[T]) Decide(p *Piece[T], commit versionclock.Stamp) {
 }
 
 // Restore enqueues a piece with the proposal that it had before a crash. It may
-// get ahead of pieces that have their turn, which must then ask Leads again.
+// get ahead of pieces that have their turn, which must then ask AtHead again.
 func (q *Queue[T]) Restore(p *Piece[T], id TxnID, proposal versionclock.Stamp) {
 	p.stamp, p.id, p.undecided = Unstamped, id, true
 	q.join(p)
@@ -150,7 +152,7 @@ func (q *Queue[T]) Next() *Piece[T] {
 		p := q.candidates[0]
 		q.candidates[0], q.candidates = nil, q.candidates[1:]
 		p.candidate = false
-		if !p.taken && !p.undecided && p.Leads() {
+		if !p.taken && !p.undecided && p.AtHead() {
 			p.taken = true
 			return p
 		}
@@ -158,9 +160,9 @@ func (q *Queue[T]) Next() *Piece[T] {
 	return nil
 }
 
-// Follower returns the piece right behind p, if both are unstamped and wait on
+// Behind returns the piece right behind p, if both are unstamped and wait on
 // the same single key. Such pieces can take effect at one stamp.
-func (q *Queue[T]) Follower(p *Piece[T]) *Piece[T] {
+func (q *Queue[T]) Behind(p *Piece[T]) *Piece[T] {
 	if p.stamp != Unstamped || len(p.lines) != 1 {
 		return nil
 	}
@@ -269,7 +271,7 @@ func (q *Queue[T]) pin(p *Piece[T]) {
 	}
 }
 
-// wake nominates the pieces that may lead l now that moved has left its place.
+// wake nominates the pieces that may head l now that moved has left its place.
 func (q *Queue[T]) wake(l *line[T], moved *Piece[T]) {
 	q.nominate(l.pieces[0])
 	if !l.excludes(moved) {

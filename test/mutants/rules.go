@@ -69,7 +69,7 @@ var rules = []rule{
 	},
 	{
 		"the per-key order", "internal/eiger/queue.go",
-		" && p.Leads() {", " {",
+		" && p.AtHead() {", " {",
 		"TestConflictingTransactionsRunInOneOrderEverywhere",
 	},
 	{
@@ -83,7 +83,7 @@ var rules = []rule{
 		"TestAPipelinedWriteDoesNotOvertakeOneOnAnotherOwner",
 	},
 	{
-		"an owner keeps a pipeline in order", ownerDir + "turn.go",
+		"an owner keeps a pipeline in order", ownerDir + "job.go",
 		"Chain: req.Chain, ", "",
 		"TestPipelinedWritesToOneOwnerTravelTogetherAndKeepTheirOrder",
 	},
@@ -238,7 +238,7 @@ var rules = []rule{
 		"TestAWriteThatLandsAfterItFailedIsNotSeenFromThePast",
 	},
 	{
-		"keys in doubt are read one at a time", ownerDir + "turn.go",
+		"keys in doubt are read one at a time", ownerDir + "job.go",
 		" || o.doubts.touch(req.Op.Keys)", "",
 		"TestReadsOfAKeyInDoubtTakeTurns",
 	},

@@ -25,15 +25,14 @@ func (f *Front) Stats() Stats { return f.stats }
 // CountUnguarded is for a transaction with a step that is outside the guarantee.
 func (f *Front) CountUnguarded() { f.stats.WritesUnguarded++ }
 
-// open begins the account of a request.
-func (f *Front) open(t *Txn) {
+func (f *Front) openAccount(t *Txn) {
 	if t.began = f.cfg.Now(); t.Operation != "" {
 		t.span = f.cfg.Tracer.Begin(t.Operation, t.TraceParent)
 	}
 }
 
-// count ends it.
-func (f *Front) count(t *Txn) {
+// closeAccount counts a request by the path that it took, and ends its span.
+func (f *Front) closeAccount(t *Txn) {
 	s, writes := &f.stats, t.Writes()
 	var (
 		counter *uint64

@@ -36,7 +36,7 @@ func (r *rig) Send(_ *protocol.Request, done func(protocol.Reply)) {
 
 func (r *rig) request(write bool, parent []byte) {
 	op := protocol.Op{Keys: [][]byte{[]byte("k")}, Write: write}
-	txn := protocol.Txn{Pieces: []Piece{{Owner: 0, Op: op}, {Owner: 1, Op: op}}, Operation: "ANY", TraceParent: parent}
+	txn := protocol.Txn{Pieces: []protocol.Piece{{Owner: 0, Op: op}, {Owner: 1, Op: op}}, Operation: "ANY", TraceParent: parent}
 	r.session.Submit(&Call[int]{Txn: Txn{Txn: txn}})
 	for len(r.waiting) > 0 {
 		round := r.waiting

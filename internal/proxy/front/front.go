@@ -1,6 +1,9 @@
 // Package front turns an application's request into requests to owners, and
 // keeps the clock that gives its process an order. It has no I/O, timers or
 // goroutines of its own.
+//
+// Start at Front.begin, which picks a request's path: one round here, or the ordered path in
+// ordered.go. session.go keeps a pipeline in order, and frontier.go has the eiger modes.
 package front
 
 import (
@@ -59,6 +62,16 @@ type lineage struct {
 	stats    Stats
 }
 
+// New returns a front.
+func New(cfg Config) *Front {
+	f := &Front{cfg: cfg, clock: cfg.Clock, lineage: &lineage{}}
+	f.newest = f
+	if cfg.Mode == Eiger || cfg.Mode == EigerPS {
+		f.stable = &stable{frontier: versionclock.NewFrontier(cfg.Clock, len(cfg.Links)), owners: make([]askedOwner, len(cfg.Links))}
+	}
+	return f
+}
+
 // Succeed returns a front for another roster. Sessions move on to it. What was planned
 // for the old one stays with that, and fails as its links do.
 func (f *Front) Succeed(cfg Config) *Front {
@@ -70,22 +83,12 @@ func (f *Front) Succeed(cfg Config) *Front {
 // Newest returns the last of f's successors, or f.
 func (f *Front) Newest() *Front { return f.newest }
 
-// New returns a front.
-func New(cfg Config) *Front {
-	f := &Front{cfg: cfg, clock: cfg.Clock, lineage: &lineage{}}
-	f.newest = f
-	if cfg.Mode == Eiger || cfg.Mode == EigerPS {
-		f.stable = &stable{frontier: versionclock.NewFrontier(cfg.Clock, len(cfg.Links)), owners: make([]askedOwner, len(cfg.Links))}
-	}
-	return f
-}
-
 // Do carries out a request, which has at least one piece, and then calls done.
 func (f *Front) Do(request *protocol.Txn, done func()) {
 	t := &Txn{Txn: *request}
-	f.open(t)
+	f.openAccount(t)
 	f.begin(t, 0, func() {
-		f.count(t)
+		f.closeAccount(t)
 		*request = t.Txn
 		done()
 	})
@@ -98,7 +101,7 @@ func (f *Front) CatchUp(done func()) {
 		done()
 		return
 	}
-	t := &Txn{Txn: protocol.Txn{Pieces: make([]Piece, len(f.cfg.Links))}}
+	t := &Txn{Txn: protocol.Txn{Pieces: make([]protocol.Piece, len(f.cfg.Links))}}
 	for i := range t.Pieces {
 		t.Pieces[i].Owner = i
 	}
@@ -112,7 +115,7 @@ func (f *Front) CatchUp(done func()) {
 }
 
 // Tell sends pieces straight to the store, ahead of later requests, and does not wait for them.
-func (f *Front) Tell(pieces []Piece) {
+func (f *Front) Tell(pieces []protocol.Piece) {
 	if len(pieces) > 0 {
 		f.round(&Txn{Txn: protocol.Txn{Pieces: pieces}}, protocol.Request{Kind: protocol.Plain}, func() {})
 	}
@@ -121,7 +124,7 @@ func (f *Front) Tell(pieces []Piece) {
 // Listen calls done once the key has been written above since, or after a while. It
 // gives done the stamp to pass next time, or 0 if the owner could not be asked.
 func (f *Front) Listen(owner int, key []byte, since versionclock.Stamp, done func(versionclock.Stamp)) {
-	t := &Txn{Txn: protocol.Txn{Pieces: []Piece{{Owner: owner, Op: protocol.Op{Keys: [][]byte{key}}}}}}
+	t := &Txn{Txn: protocol.Txn{Pieces: []protocol.Piece{{Owner: owner, Op: protocol.Op{Keys: [][]byte{key}}}}}}
 	f.round(t, protocol.Request{Kind: protocol.Listen, Stamp: since}, func() { done(t.Stamp) })
 }
 

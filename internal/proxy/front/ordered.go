@@ -26,9 +26,9 @@ func (f *Front) order(t *Txn, done func()) {
 		switch {
 		case t.Status != protocol.OK:
 			t.Status = protocol.Unknown
-			f.tell(t, protocol.Abandon)
+			f.notify(t, protocol.Abandon)
 		case op.Durable:
-			f.tell(t, protocol.Forget)
+			f.notify(t, protocol.Forget)
 		}
 		done()
 	}
@@ -63,8 +63,8 @@ const maxMoves = 4
 // orderAgain cancels a transaction that one owner has turned away, and begins anew once those keys have a holder.
 func (f *Front) orderAgain(t *Txn, done func()) {
 	t.moves++
-	f.tell(t, protocol.Cancel)
-	reach := &Txn{Txn: protocol.Txn{Pieces: []Piece{{Owner: t.moved.Owner}}}}
+	f.notify(t, protocol.Cancel)
+	reach := &Txn{Txn: protocol.Txn{Pieces: []protocol.Piece{{Owner: t.moved.Owner}}}}
 	f.round(reach, protocol.Request{Kind: protocol.Reach}, func() {
 		if t.reset(); reach.Status == protocol.OK {
 			f.order(t, done)
@@ -87,7 +87,7 @@ func (f *Front) giveUp(t *Txn, preparing bool, done func()) {
 	default:
 		kind = protocol.Abandon
 	}
-	f.tell(t, kind)
+	f.notify(t, kind)
 	done()
 }
 
@@ -102,7 +102,7 @@ func (f *Front) lead(t *Txn, done func()) {
 		case leader.Stamp == 0:
 			// Only the end of the statement gives a stamp, so it may yet be sent.
 			t.Status = protocol.Unknown
-			f.tell(t, protocol.Abandon)
+			f.notify(t, protocol.Abandon)
 		case len(t.Pieces) > 1:
 			f.round(&Txn{Txn: protocol.Txn{Pieces: slices.Clone(t.Pieces[1:])}, span: t.span}, apply, func() {})
 		}
@@ -110,8 +110,8 @@ func (f *Front) lead(t *Txn, done func()) {
 	})
 }
 
-// tell sends all of t's owners a request whose answer does not matter.
-func (f *Front) tell(t *Txn, kind protocol.Kind) {
+// notify sends all of t's owners a request whose answer does not matter.
+func (f *Front) notify(t *Txn, kind protocol.Kind) {
 	req, ignore := &protocol.Request{Kind: kind, Txn: t.id}, func(protocol.Reply) {}
 	if kind == protocol.Forget {
 		ignore = nil // It is not urgent, so it travels with the next request.

@@ -63,7 +63,7 @@ func NewSession[T any](f *Front, deliver func(*Call[T]) bool) *Session[T] {
 // Submit appends a call. It must not be called from deliver.
 func (s *Session[T]) Submit(c *Call[T]) {
 	s.calls, c.front = append(s.calls, c), s.front.newest
-	c.front.open(&c.Txn)
+	c.front.openAccount(&c.Txn)
 	s.advance()
 }
 
@@ -97,7 +97,7 @@ func (s *Session[T]) advance() {
 			s.send(head)
 			return
 		}
-		head.front.count(&head.Txn)
+		head.front.closeAccount(&head.Txn)
 		s.calls[0] = nil
 		if s.sent--; len(s.calls) == 1 {
 			s.calls = s.calls[:0]

@@ -9,9 +9,6 @@ import (
 	"github.com/portside-db/portside/internal/versionclock"
 )
 
-// Piece is the share of a request that falls to one owner.
-type Piece = protocol.Piece
-
 // Txn is a request, and how far the front has come with it.
 type Txn struct {
 	protocol.Txn
@@ -29,7 +26,7 @@ type Txn struct {
 	ordered  bool
 	waited   bool
 	// moved is a piece whose keys are changing hands, or nil; moves counts how often that was waited for.
-	moved *Piece
+	moved *protocol.Piece
 	moves int
 	// within is the shortest that a follower has promised.
 	within time.Duration
@@ -51,7 +48,7 @@ func (t *Txn) reset() {
 }
 
 // take merges an owner's reply into t. Statuses are declared in order of gravity.
-func (t *Txn) take(piece *Piece, r protocol.Reply) {
+func (t *Txn) take(piece *protocol.Piece, r protocol.Reply) {
 	piece.Result = r.Result
 	t.Stamp = max(t.Stamp, r.Stamp)
 	t.waited = t.waited || r.Waited

@@ -36,7 +36,7 @@ func (d *doubts) touch(keys [][]byte) bool {
 func (d *doubts) expire(now time.Time) {
 	for d.byAge.Len() > 0 && (d.bytes > maxDoubtBytes || now.After(d.byAge.At(0).until)) {
 		key := d.byAge.Pop().key
-		d.bytes -= len(key) + watchOverheadBytes
+		d.bytes -= len(key) + keyOverheadBytes
 		if d.count[key]--; d.count[key] == 0 {
 			delete(d.count, key)
 		}
@@ -50,7 +50,7 @@ func (o *Owner) doubt(keys [][]byte) {
 	}
 	for _, key := range keys {
 		d.count[string(key)]++
-		d.bytes += len(key) + watchOverheadBytes
+		d.bytes += len(key) + keyOverheadBytes
 		d.byAge.Push(doubt{string(key), o.cfg.Now().Add(doubtLife)})
 	}
 	d.expire(o.cfg.Now())

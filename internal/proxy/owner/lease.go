@@ -3,7 +3,6 @@ package owner
 import (
 	"errors"
 	"fmt"
-	"math"
 	"time"
 
 	"github.com/portside-db/portside/internal/protocol"
@@ -130,16 +129,9 @@ func (o *Owner) Stop() {
 	o.askers, o.listeners = nil, listeners{}
 }
 
-// lapsed is the lease of an owner that has stopped, and endless that of one which was given none.
-type (
-	lapsed  struct{}
-	endless struct{}
-)
+// lapsed is the lease of an owner that has stopped.
+type lapsed struct{}
 
 func (lapsed) Ceiling() versionclock.Stamp { return 0 }
 func (lapsed) Until() time.Time            { return time.Time{} }
 func (lapsed) Extend() error               { return errors.New(causeNoLease) }
-
-func (endless) Ceiling() versionclock.Stamp { return math.MaxUint64 }
-func (endless) Until() time.Time            { return time.Unix(1<<40, 0) }
-func (endless) Extend() error               { return nil }

@@ -1,11 +1,12 @@
 // Package owner stamps the writes to a share of the keys, and answers reads of
 // them as of a stamp. It has no I/O, timers or goroutines of its own.
+//
+// Start at Owner.Handle. A read goes on in read.go and window.go, and a write in turn.go. A piece
+// of a transaction goes through transaction.go first, and resolve.go if its front falls silent.
 package owner
 
 import (
 	"fmt"
-	"maps"
-	"slices"
 	"time"
 
 	"github.com/portside-db/portside/internal/eiger"
@@ -24,7 +25,6 @@ type Config struct {
 	Links []protocol.Link
 	// Store must also be a protocol.Ledger if it gets durable ops.
 	Store protocol.Store
-	// Lease may be nil if no other owner can ever have these keys.
 	Lease protocol.Lease
 	Clock *versionclock.Clock
 	Now   func() time.Time
@@ -86,9 +86,6 @@ type Owner struct {
 // New returns an owner with an empty window. It knows of no write below the
 // clock's present reading, so reads from before then miss.
 func New(cfg Config) *Owner {
-	if cfg.Lease == nil {
-		cfg.Lease = endless{}
-	}
 	o := &Owner{
 		cfg:       cfg,
 		clock:     cfg.Clock,
@@ -178,15 +175,6 @@ func (o *Owner) Tick() {
 		o.tend(j, now)
 	})
 	o.advance()
-}
-
-// eachJob visits the jobs in their order of arrival.
-func (o *Owner) eachJob(visit func(*job)) {
-	for _, number := range slices.Sorted(maps.Keys(o.jobs)) {
-		if j := o.jobs[number]; j != nil {
-			visit(j)
-		}
-	}
 }
 
 // Stats returns the owner's present figures.

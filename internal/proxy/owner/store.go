@@ -2,6 +2,8 @@ package owner
 
 import "github.com/portside-db/portside/internal/protocol"
 
+// Calls to the store go through here, so that a traced request gets a span for each.
+
 // traced returns done, after the end of a span if op has one.
 func traced(op *protocol.Op, what string, done func(protocol.Result)) func(protocol.Result) {
 	if op.Span == nil {

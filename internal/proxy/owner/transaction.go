@@ -73,7 +73,7 @@ func (o *Owner) commit(req *protocol.Request, done func(protocol.Reply)) {
 	case req.Stamp < j.piece.Stamp():
 		done(o.failure(protocol.Unknown, "the commit stamp is below the owner's proposal"))
 	default:
-		j.follow(req)
+		j.traceUnder(req)
 		if o.await(j, done); j.req.Op.Follows {
 			j.heardAt = o.cfg.Now()
 		}
@@ -81,8 +81,8 @@ func (o *Owner) commit(req *protocol.Request, done func(protocol.Reply)) {
 	}
 }
 
-// follow has what the job does next traced under a later request of its transaction.
-func (j *job) follow(req *protocol.Request) {
+// traceUnder has what the job does next traced under a later request of its transaction.
+func (j *job) traceUnder(req *protocol.Request) {
 	if req.Op.Span != nil {
 		later := *j.req
 		later.Op.Span, j.req = req.Op.Span, &later
@@ -104,7 +104,7 @@ func (o *Owner) check(j *job) {
 	op := &j.req.Op
 	j.turn = protocol.NewTurn(op)
 	switch {
-	case !o.watches.hold(op):
+	case !o.watches.unchanged(op):
 		j.answer(o.reply(protocol.Result{Status: protocol.Unmet}, j.piece.Stamp()))
 		o.release(j)
 		return
@@ -138,7 +138,7 @@ func (o *Owner) apply(req *protocol.Request, done func(protocol.Reply)) {
 		done(o.failure(protocol.Unknown, causeSettled))
 		return
 	}
-	j.follow(req)
+	j.traceUnder(req)
 	if o.await(j, done); j.req.Op.Leads && req.Within != 0 {
 		j.sendBy = j.heardAt.Add(req.Within)
 	}

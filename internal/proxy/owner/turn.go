@@ -11,60 +11,6 @@ import (
 // maxSharedTurn bounds the writes that go to the store in one turn.
 const maxSharedTurn = 128
 
-// phase is how far a job has come. It goes back only from running to stalled.
-type phase uint8
-
-const (
-	// proposed: a transaction's piece awaits its commit stamp.
-	proposed phase = iota
-	// unchecked: a piece that holds awaits its turn, or the store's verdict.
-	unchecked
-	// held: a piece has passed its check and keeps its turn.
-	held
-	// queued: an op on this owner alone awaits its turn.
-	queued
-	// committed: a transaction's piece has to run, however long that takes.
-	committed
-	// stalled: a committed piece has its turn, but the store is away.
-	stalled
-	running
-	ended
-)
-
-// job is a request on its way through the queue.
-type job struct {
-	piece  eiger.Piece[*job]
-	number uint64
-	req    *protocol.Request
-	phase  phase
-	// done, when not nil, awaits the job's next result until deadline.
-	done     func(protocol.Reply)
-	deadline time.Time
-	// reads wait for this job.
-	reads []read
-	// turn is a write's once it has begun, and versions are open until it ends.
-	turn     *protocol.Turn
-	versions []*version
-
-	// abandonAt is when the owner stops waiting for the transaction's front.
-	abandonAt time.Time
-	// stuckAt is when the job stops holding back the safe time.
-	stuckAt time.Time
-	// prepared is set once the piece may be in the ledger.
-	prepared, resolving bool
-	leaderSeenAt        time.Time
-	// heardAt is when a leader got its proposal, or a follower its commit. By sendBy, the leader has sent the statement or never will.
-	heardAt, sendBy time.Time
-	recovery        recovery
-}
-
-func (j *job) answer(reply protocol.Reply) {
-	if done := j.done; done != nil {
-		j.done = nil
-		done(reply)
-	}
-}
-
 // run serves an op that involves no other owner.
 func (o *Owner) run(req *protocol.Request, done func(protocol.Reply)) {
 	if o.inOrder && o.queue.Clear(req.Op.Keys, req.Chain) {
@@ -78,31 +24,6 @@ func (o *Owner) run(req *protocol.Request, done func(protocol.Reply)) {
 	j := o.newJob(req, queued)
 	o.await(j, done)
 	o.queue.Add(&j.piece)
-}
-
-func (o *Owner) newJob(req *protocol.Request, phase phase) *job {
-	o.jobCount++
-	j := &job{number: o.jobCount, req: req, phase: phase, abandonAt: o.patience(), stuckAt: o.cfg.Now().Add(o.cfg.Timeout * 3 / 5)}
-	j.piece = eiger.Piece[*job]{Keys: req.Op.Keys, Write: req.Op.Write || o.doubts.touch(req.Op.Keys), Barrier: req.Op.Barrier, Chain: req.Chain, Value: j}
-	o.jobs[j.number] = j
-	return j
-}
-
-func (o *Owner) await(j *job, done func(protocol.Reply)) {
-	j.done, j.deadline = done, o.cfg.Now().Add(o.cfg.Timeout)
-}
-
-// release takes j out of the queue, which frees its keys.
-func (o *Owner) release(j *job) {
-	if j.versions != nil {
-		o.closeVersions(j.turn, j.versions, j.piece.Stamp())
-	}
-	j.phase = ended
-	delete(o.jobs, j.number)
-	delete(o.txns, j.req.Txn)
-	delete(o.recovered, j.recovery)
-	o.queue.Remove(&j.piece)
-	o.retryReads(j)
 }
 
 // advance starts every job whose turn has come.
@@ -120,7 +41,7 @@ func (o *Owner) advance() {
 // start sends a job that has its turn to the store.
 func (o *Owner) start(j *job) {
 	op := &j.req.Op
-	if op.Durable && (o.store.Ready(op) != nil || !j.piece.Leads()) {
+	if op.Durable && (o.store.Ready(op) != nil || !j.piece.AtHead()) {
 		j.phase = stalled // The other owners are applying theirs: giving up would tear it.
 		o.queue.MarkStuck(&j.piece)
 		return
@@ -205,7 +126,7 @@ func (o *Owner) runInOrder(req *protocol.Request, pinned versionclock.Stamp, don
 func (o *Owner) writeInTurn(first *job) {
 	jobs, ops := []*job{first}, []*protocol.Op{&first.req.Op}
 	for first.req.Op.Shares && len(jobs) < maxSharedTurn {
-		p := o.queue.Follower(&first.piece)
+		p := o.queue.Behind(&first.piece)
 		if p == nil || !p.Value.req.Op.Shares {
 			break
 		}
@@ -265,35 +186,5 @@ func (o *Owner) closeVersions(turn *protocol.Turn, versions []*version, stamp ve
 	for _, v := range versions {
 		v.Lost = v.Lost || sent && v.Data == nil
 		o.window.close(v, stamp, o.cfg.Now())
-	}
-}
-
-// tend bounds a job's waits.
-func (o *Owner) tend(j *job, now time.Time) {
-	if !now.Before(j.stuckAt) || o.queue.BehindStuck(&j.piece) {
-		o.queue.MarkStuck(&j.piece)
-	}
-	switch j.phase {
-	case queued:
-		if !now.Before(j.deadline) {
-			j.answer(o.failure(protocol.Refused, o.overdue()))
-			o.release(j)
-		}
-	case proposed, unchecked, held:
-		if !now.Before(j.abandonAt) {
-			o.resolve(j)
-		}
-	case committed, stalled:
-		if !now.Before(j.deadline) {
-			j.answer(o.failure(protocol.Unknown, o.overdue()))
-		}
-		if j.phase == stalled {
-			o.start(j)
-		}
-	case running:
-		if j.turn != nil && j.turn.Insisting && !now.Before(j.deadline) {
-			j.answer(o.failure(protocol.Unknown, "the store failed the batch, and it is still being sent"))
-		}
-	case ended:
 	}
 }

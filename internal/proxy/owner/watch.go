@@ -7,8 +7,9 @@ import (
 
 const (
 	// watchBytes bounds one generation of watches.
-	watchBytes         = 4 << 20
-	watchOverheadBytes = 80
+	watchBytes = 4 << 20
+	// keyOverheadBytes is what a watched or doubted key costs beyond its length.
+	keyOverheadBytes = 80
 )
 
 // watches knows, for keys that were watched lately, when they were last written.
@@ -60,12 +61,12 @@ func (w *watches) add(keys [][]byte, stamp versionclock.Stamp) {
 			found = &watch{written: stamp}
 		}
 		w.young[string(key)] = found
-		w.youngBytes += len(key) + watchOverheadBytes
+		w.youngBytes += len(key) + keyOverheadBytes
 	}
 }
 
-// hold reports whether none of op's watched keys has been written since its stamp.
-func (w *watches) hold(op *protocol.Op) bool {
+// unchanged reports whether none of op's watched keys has been written since its stamp.
+func (w *watches) unchanged(op *protocol.Op) bool {
 	for i, since := range op.Since {
 		if found := w.find(op.Keys[i]); found == nil || found.written > since {
 			return false

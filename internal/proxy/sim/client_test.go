@@ -97,7 +97,7 @@ func (c *client) send(r *request) *request {
 		i := slices.Index(r.owners, w.ownerOf(key))
 		if i < 0 {
 			i, r.owners = len(k.Pieces), append(r.owners, w.ownerOf(key))
-			k.Pieces = append(k.Pieces, front.Piece{Owner: w.ownerOf(key), Op: protocol.Op{
+			k.Pieces = append(k.Pieces, protocol.Piece{Owner: w.ownerOf(key), Op: protocol.Op{
 				Body: body, Write: r.write, Watch: r.watch, Conditional: r.expect != nil || r.watched != nil,
 				Shares: r.write && len(r.keys) == 1 && r.expect == nil,
 			}})
@@ -131,12 +131,12 @@ func (c *client) send(r *request) *request {
 }
 
 // lead makes pieces those of one statement, which a barrier sends to every owner.
-func (w *world) lead(r *request, pieces []front.Piece) []front.Piece {
+func (w *world) lead(r *request, pieces []protocol.Piece) []protocol.Piece {
 	if r.barrier {
 		op := pieces[0].Op
 		op.Keys, op.Barrier, pieces = [][]byte{{}}, true, nil
 		for owner := range w.owners {
-			pieces = append(pieces, front.Piece{Owner: owner, Op: op})
+			pieces = append(pieces, protocol.Piece{Owner: owner, Op: op})
 		}
 	}
 	for i := range pieces {
