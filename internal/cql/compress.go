@@ -81,5 +81,5 @@ func (c Compression) CompressFrame(dst []byte, start int) []byte {
 		return dst
 	}
 	dst[start+1] |= FlagCompressed
-	return CloseFrame(append(dst[:start+HeaderBytes], packed...), start)
+	return closeFrame(append(dst[:start+HeaderBytes], packed...), start)
 }

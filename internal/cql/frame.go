@@ -1,5 +1,7 @@
 // Package cql reads and writes the CQL native protocol, versions 3 and 4. It
 // leaves the values in a message as they are.
+//
+// Start at [CutFrame], then [ParseRequest] and [ParseResponse].
 package cql
 
 import (
@@ -97,21 +99,21 @@ func CutFrame(b []byte, maxBodyBytes int) (h Header, body []byte, n int, err err
 	return h, b[HeaderBytes:n:n], n, nil
 }
 
-// OpenFrame appends a header, to be followed by the body and CloseFrame.
-func OpenFrame(dst []byte, h Header) []byte {
+// openFrame appends a header, to be followed by the body and closeFrame.
+func openFrame(dst []byte, h Header) []byte {
 	if h.Response {
 		h.Version |= responseBit
 	}
 	return append(AppendShort(append(dst, h.Version, h.Flags), int(h.Stream)), byte(h.Opcode), 0, 0, 0, 0)
 }
 
-// CloseFrame finishes the frame that begins at start.
-func CloseFrame(dst []byte, start int) []byte {
+// closeFrame finishes the frame that begins at start.
+func closeFrame(dst []byte, start int) []byte {
 	binary.BigEndian.PutUint32(dst[start+HeaderBytes-4:], uint32(len(dst)-start-HeaderBytes))
 	return dst
 }
 
 // AppendFrame appends a whole frame.
 func AppendFrame(dst []byte, h Header, body []byte) []byte {
-	return CloseFrame(append(OpenFrame(dst, h), body...), len(dst))
+	return closeFrame(append(openFrame(dst, h), body...), len(dst))
 }

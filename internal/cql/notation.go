@@ -83,8 +83,8 @@ func (r *Reader) Bytes() []byte {
 	return nil
 }
 
-// Value reads a bound [value], which from version 4 on may be unset.
-func (r *Reader) Value(version byte) []byte {
+// value reads a bound [value], which from version 4 on may be unset.
+func (r *Reader) value(version byte) []byte {
 	switch n := r.Int(); {
 	case n >= 0:
 		return r.Take(n)

@@ -118,7 +118,7 @@ func (req *Request) parseBatch(r *Reader, version byte) {
 		}
 		s.Values = make([][]byte, r.Count(r.Short(), 4))
 		for j := range s.Values {
-			s.Values[j] = r.Value(version)
+			s.Values[j] = r.value(version)
 		}
 	}
 }
@@ -136,7 +136,7 @@ func (req *Request) parseParameters(r *Reader, version byte) {
 			if flags&paramNames != 0 {
 				req.Names = append(req.Names, r.Text())
 			}
-			values[i] = r.Value(version)
+			values[i] = r.value(version)
 		}
 		req.Statements[0].Values = values
 	}
@@ -165,10 +165,10 @@ func bit(b byte, set bool) byte {
 // AppendFrame appends the request as a frame.
 func (req *Request) AppendFrame(dst []byte, version byte, stream int16) []byte {
 	start, flags := len(dst), bit(FlagTracing, req.Tracing)|bit(FlagPayload, req.Payload != nil)
-	dst = append(OpenFrame(dst, Header{Version: version, Flags: flags, Stream: stream, Opcode: req.Opcode}), req.Payload...)
+	dst = append(openFrame(dst, Header{Version: version, Flags: flags, Stream: stream, Opcode: req.Opcode}), req.Payload...)
 	switch req.Opcode {
 	case OpPrepare:
-		return CloseFrame(AppendLongText(dst, req.Statements[0].Text), start)
+		return closeFrame(AppendLongText(dst, req.Statements[0].Text), start)
 	case OpExecute:
 		dst = AppendText(dst, req.Statements[0].ID)
 	case OpBatch:
@@ -184,7 +184,7 @@ func (req *Request) AppendFrame(dst []byte, version byte, stream int16) []byte {
 	default:
 		dst = AppendLongText(dst, req.Statements[0].Text)
 	}
-	return CloseFrame(req.appendParameters(dst), start)
+	return closeFrame(req.appendParameters(dst), start)
 }
 
 func appendValues(dst []byte, values [][]byte, names []string) []byte {

@@ -8,14 +8,14 @@ const (
 	CodeUnavailable    = 0x1000
 	CodeOverloaded     = 0x1001
 	CodeBootstrapping  = 0x1002
-	CodeTruncate       = 0x1003
 	CodeWriteTimeout   = 0x1100
-	CodeReadTimeout    = 0x1200
 	CodeWriteFailure   = 0x1500
-	CodeSyntax         = 0x2000
-	CodeUnauthorized   = 0x2100
-	CodeInvalid        = 0x2200
-	CodeUnprepared     = 0x2500
+	// CodeCASWriteUnknown is Cassandra's, for a lightweight transaction that was overtaken.
+	CodeCASWriteUnknown = 0x1700
+	CodeSyntax          = 0x2000
+	CodeUnauthorized    = 0x2100
+	CodeInvalid         = 0x2200
+	CodeUnprepared      = 0x2500
 )
 
 // The kinds of a RESULT.
@@ -61,12 +61,12 @@ func ParseResponse(h Header, body []byte) (Response, error) {
 func (resp *Response) AppendFrame(dst []byte, version byte, stream int16) []byte {
 	flags := bit(FlagTracing, resp.TracingID != nil) | bit(FlagWarnings, resp.Warnings != nil) | bit(FlagPayload, resp.Payload != nil)
 	start := len(dst)
-	dst = OpenFrame(dst, Header{Version: version, Response: true, Flags: flags, Stream: stream, Opcode: resp.Opcode})
+	dst = openFrame(dst, Header{Version: version, Response: true, Flags: flags, Stream: stream, Opcode: resp.Opcode})
 	dst = append(dst, resp.TracingID...)
 	if resp.Warnings != nil {
 		dst = AppendTextList(dst, resp.Warnings...)
 	}
-	return CloseFrame(append(append(dst, resp.Payload...), resp.Body...), start)
+	return closeFrame(append(append(dst, resp.Payload...), resp.Body...), start)
 }
 
 // Kind returns the kind of a RESULT, and 0 for any other message.
@@ -97,4 +97,15 @@ func Unprepared(id []byte) Response {
 	resp := Error(CodeUnprepared, "the prepared statement is not known here; prepare it again")
 	resp.Body = AppendText(resp.Body, id)
 	return resp
+}
+
+// CutPrepared splits the body of a RESULT of kind Prepared into the id and the
+// metadata that follows it.
+func CutPrepared(body []byte) (id, metadata []byte, err error) {
+	r := Reader{Rest: body}
+	if r.Int() != KindPrepared {
+		return nil, nil, ErrMalformed
+	}
+	id = r.ShortBytes()
+	return id, r.Rest, r.Err
 }

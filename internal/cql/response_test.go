@@ -47,3 +47,14 @@ func FuzzResponse(f *testing.F) {
 		}
 	})
 }
+
+func TestCutPrepared(t *testing.T) {
+	if id, metadata, err := CutPrepared(wire("00000004 0002 'id' 'rest'")); string(id) != "id" || string(metadata) != "rest" || err != nil {
+		t.Errorf("got %q, %q, %v", id, metadata, err)
+	}
+	for _, body := range []string{"00000002 0002 'id'", "00000004 0003 'id'"} {
+		if _, _, err := CutPrepared(wire(body)); err == nil {
+			t.Errorf("%s: parsed", body)
+		}
+	}
+}

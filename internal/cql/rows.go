@@ -154,26 +154,6 @@ func (row Row) Cell(i int) []byte {
 	return r.Bytes()
 }
 
-// NewRow returns a row of the given values.
-func NewRow(cells ...[]byte) Row {
-	var row Row
-	for _, cell := range cells {
-		row = AppendValue(row, cell)
-	}
-	return row
-}
-
-// CutPrepared splits the body of a RESULT of kind Prepared into the id and the
-// metadata that follows it.
-func CutPrepared(body []byte) (id, metadata []byte, err error) {
-	r := Reader{Rest: body}
-	if r.Int() != KindPrepared {
-		return nil, nil, ErrMalformed
-	}
-	id = r.ShortBytes()
-	return id, r.Rest, r.Err
-}
-
 // Cells returns the row's first n values.
 func (row Row) Cells(n int) [][]byte {
 	r, cells := Reader{Rest: row}, make([][]byte, n)
@@ -181,4 +161,13 @@ func (row Row) Cells(n int) [][]byte {
 		cells[i] = r.Bytes()
 	}
 	return cells
+}
+
+// NewRow returns a row of the given values.
+func NewRow(cells ...[]byte) Row {
+	var row Row
+	for _, cell := range cells {
+		row = AppendValue(row, cell)
+	}
+	return row
 }

@@ -1,5 +1,6 @@
 // Package ketama places keys on servers exactly as twemproxy 0.5.0 does on
 // x86 with "distribution: ketama", so that a pool keeps its data in place.
+// Start at [New] and [Ring.Shard].
 package ketama
 
 import (

@@ -32,12 +32,3 @@ type Recovered struct {
 	Stamp versionclock.Stamp
 	Op    Op
 }
-
-// OwnWrites lets a front lay its blind writes over its reads.
-type OwnWrites interface {
-	// Written returns, for each key of a blind write that ended with body, an image
-	// of what it then held; nil if the store rejected the write.
-	Written(op *Op, body []byte) [][]byte
-	// Patch is that of Store.
-	Patch(op *Op, body []byte, images [][][]byte) ([]byte, bool)
-}

@@ -1,4 +1,3 @@
-// Package resp reads and writes the Redis wire protocol, versions 2 and 3.
 package resp
 
 import "strconv"

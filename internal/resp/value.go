@@ -1,3 +1,7 @@
+// Package resp reads and writes the Redis wire protocol, versions 2 and 3. It builds
+// no tree: a value stays the bytes that it came as.
+//
+// Start at [Scanner] for replies, [CommandScanner] for commands, and append.go for writing.
 package resp
 
 import (
