@@ -8,7 +8,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/portside-db/portside/internal/adapters/redis/shards"
 	"github.com/portside-db/portside/internal/resp"
 )
 
@@ -47,12 +46,12 @@ func (a *Auditor) locate(ctx context.Context, owned []int) (servers []Endpoint) 
 	}
 	persist(ctx, func() error {
 		at := a.Layout.Endpoints[0]
-		topology, _, err := shards.Discover(ctx, at, a.Layout.addrs(), a.Timeout)
+		slots, err := a.Layout.slotMap(ctx, a.Timeout)
 		if err != nil {
 			return err
 		}
 		for _, slot := range owned {
-			if addr := topology.Primary(slot); addr != "" && (servers == nil || addr != at.Addr) {
+			if addr := slots.Primary(slot); addr != "" && (servers == nil || addr != at.Addr) {
 				at.Addr = addr
 				servers = append(servers, at)
 			}

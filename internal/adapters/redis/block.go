@@ -1,13 +1,10 @@
 package redis
 
 import (
-	"encoding/binary"
 	"errors"
-	"slices"
 
 	"github.com/portside-db/portside/internal/protocol"
 	"github.com/portside-db/portside/internal/resp"
-	"github.com/portside-db/portside/internal/versionclock"
 )
 
 // ErrNotInBlock is for a command that cannot be part of a block.
@@ -35,14 +32,6 @@ type step struct {
 // Local runs a command that needs no shard.
 type Local func() (reply []byte)
 
-// Watch is a key that a client watches.
-type Watch struct {
-	Key []byte
-	// Stamp is that of the WATCH, and Existed whether the key did then.
-	Stamp   versionclock.Stamp
-	Existed bool
-}
-
 // Queue plans a command, whose name is in upper case, as the block's next step.
 func (p *Planner) Queue(b *Block, args [][]byte, v resp.Version) error {
 	plan, pieces, err := p.split(args, v)
@@ -59,7 +48,8 @@ func (p *Planner) Queue(b *Block, args [][]byte, v resp.Version) error {
 		return errCrossShard
 	}
 	b.unguarded = b.unguarded || plan.unguarded
-	b.steps = append(b.steps, step{plan: plan, pieces: pieces, command: resp.AppendCommand(make([]byte, 0, encodedBytes(args)), args...), version: v, roster: p.roster})
+	command := resp.AppendCommand(make([]byte, 0, encodedBytes(args)), args...)
+	b.steps = append(b.steps, step{plan: plan, pieces: pieces, command: command, version: v, roster: p.roster})
 	return nil
 }
 
@@ -73,15 +63,7 @@ func (b *Block) QueueLocal(run Local) { b.steps = append(b.steps, step{local: ru
 func (p *Planner) Txn(b *Block, watches []Watch) protocol.Txn {
 	t := protocol.Txn{Blind: len(watches) == 0}
 	b.byOwner = map[int]int{}
-	for i := range b.steps {
-		if s := &b.steps[i]; s.command != nil && s.roster != p.roster {
-			args, _ := resp.Args(nil, s.command)
-			var err error
-			if s.plan, s.pieces, err = p.split(args, s.version); err != nil {
-				s.local = func() []byte { return resp.AppendError(nil, err.Error()) }
-			}
-		}
-	}
+	p.replan(b)
 	opOf := func(owner int) *protocol.Op {
 		at, known := b.byOwner[owner]
 		if !known {
@@ -92,13 +74,10 @@ func (p *Planner) Txn(b *Block, watches []Watch) protocol.Txn {
 	}
 	for _, w := range watches {
 		// Nobody writes a key that expires, so that has to be looked for apart.
-		shard, condition := p.layout.shardOf(w.Key), roleMustBeZero
-		if w.Existed {
-			condition = roleMustBeOne
-		}
+		shard := p.layout.shardOf(w.key)
 		op := opOf(p.ownerOf[shard])
-		op.Keys, op.Since = append(op.Keys, w.Key), append(op.Since, w.Stamp)
-		op.Body = appendPart(op.Body, condition, shard, resp.AppendCommand(nil, []byte("EXISTS"), w.Key))
+		op.Keys, op.Since = append(op.Keys, w.key), append(op.Since, w.stamp)
+		op.Body = appendExistsCheck(op.Body, shard, w.key, w.existed)
 	}
 	writes := false
 	for _, s := range b.steps {
@@ -132,27 +111,16 @@ func (p *Planner) Txn(b *Block, watches []Watch) protocol.Txn {
 	return t
 }
 
-// makeDurable marks the pieces of a write that has more than one shard, and tells
-// each of them all the shards.
-func makeDurable(pieces []protocol.Piece) {
-	var shards []int
-	for i := range pieces {
-		parts, _ := appendParts(nil, &pieces[i].Op, anyRole)
-		for _, p := range parts {
-			shards = append(shards, p.shard)
+// replan splits anew the steps that were queued under an earlier roster.
+func (p *Planner) replan(b *Block) {
+	for i := range b.steps {
+		if s := &b.steps[i]; s.command != nil && s.roster != p.roster {
+			args, _ := resp.Args(nil, s.command)
+			var err error
+			if s.plan, s.pieces, err = p.split(args, s.version); err != nil {
+				s.local = func() []byte { return resp.AppendError(nil, err.Error()) }
+			}
 		}
-	}
-	slices.Sort(shards)
-	if shards = slices.Compact(shards); len(shards) < 2 {
-		return
-	}
-	var list []byte
-	for _, shard := range shards {
-		list = binary.LittleEndian.AppendUint16(list, uint16(shard))
-	}
-	for i := range pieces {
-		op := &pieces[i].Op
-		op.Durable, op.Body = true, appendPart(slices.Clip(op.Body), roleShards, 0, list)
 	}
 }
 
@@ -195,29 +163,6 @@ func (p *Planner) AppendBlockReply(dst []byte, v resp.Version, b *Block, t *prot
 			dst = append(dst, s.local()...)
 		} else {
 			dst = p.AppendReply(dst, v, &s.plan, protocol.OK, s.pieces)
-		}
-	}
-	return dst
-}
-
-// WatchTxn returns the request that begins to watch keys. It takes the ordered
-// path, so that every later write to them lands above its stamp.
-func (p *Planner) WatchTxn(keys [][]byte) (protocol.Txn, error) {
-	_, pieces, err := p.split(append([][]byte{[]byte("EXISTS")}, keys...), 0)
-	for i := range pieces {
-		pieces[i].Op.Watch = true
-	}
-	return protocol.Txn{Pieces: pieces, Newest: true}, err
-}
-
-// AppendWatches appends what a request from WatchTxn found.
-func AppendWatches(dst []Watch, t *protocol.Txn) []Watch {
-	for _, piece := range t.Pieces {
-		rest := piece.Result.Body
-		for _, key := range piece.Op.Keys {
-			var reply []byte
-			reply, rest = resp.Cut(rest)
-			dst = append(dst, Watch{Key: key, Stamp: t.Stamp, Existed: string(reply) != ":0\r\n"})
 		}
 	}
 	return dst

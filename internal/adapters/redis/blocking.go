@@ -18,7 +18,7 @@ const (
 	// pops takes from the first of its keys that exists, and moves, from its first to its second.
 	pops waitKind = 1 << iota
 	moves
-	// counts has the time-out first and then the number of keys. The other two end with their time-out.
+	// counts has the time-out first and then the number of keys. Other pops and moves end with their time-out.
 	counts
 	// follows reads streams, and waits only with the option BLOCK.
 	follows
@@ -49,8 +49,8 @@ type Blocking struct {
 	version resp.Version
 	kind    waitKind
 	command *kept
-	// spread is set for a pop from keys on several shards.
-	spread bool
+	// crossShard is set for a pop from keys on several shards.
+	crossShard bool
 	// once is set if the command turns out not to wait.
 	once bool
 	// waited is set once it has waited. From then on a key of another type is no error.
@@ -66,7 +66,7 @@ func (p *Planner) Blocking(plan *Plan, v resp.Version) *Blocking {
 		return nil
 	}
 	args := plan.kept.args
-	b := &Blocking{planner: p, version: v, kind: waitKinds[strings.ToLower(string(args[0]))], command: plan.kept, spread: plan.alone}
+	b := &Blocking{planner: p, version: v, kind: waitKinds[strings.ToLower(string(args[0]))], command: plan.kept, crossShard: plan.alone}
 	for i, key := range plan.kept.keyNames() {
 		if i == 0 || b.kind != moves {
 			b.Keys = append(b.Keys, key)
@@ -103,7 +103,7 @@ func blockOption(args [][]byte) (millis []byte) {
 // First returns the request with which the command begins.
 func (b *Blocking) First() protocol.Txn {
 	switch {
-	case b.spread:
+	case b.crossShard:
 		return b.popFrom(b.Keys[0], nil)
 	case string(b.command.args[0]) == "XREAD" && !b.once:
 		return b.pinIDs()
@@ -134,7 +134,7 @@ func (b *Blocking) look() protocol.Txn {
 			case string(reply) == "+none\r\n":
 				empty = append(empty, b.Keys[i])
 			case b.waited && resp.Is(reply, '+') && string(reply) != wanted:
-			case b.spread || len(empty) < i:
+			case b.crossShard || len(empty) < i:
 				return nil, b.popFrom(b.Keys[i], empty)
 			default:
 				return nil, b.attempt()
@@ -186,7 +186,7 @@ func (b *Blocking) popFrom(from []byte, empty [][]byte) protocol.Txn {
 	pop := p.piece(args, []catalog.Key{{Arg: first}}, inVersion(b.version)|inBlock, true, p.layout.shardOf(from))
 	pieces := []protocol.Piece{{Owner: pop.Owner}}
 	for _, key := range empty {
-		check := appendPart(nil, roleMustBeZero, p.layout.shardOf(key), resp.AppendCommand(nil, []byte("EXISTS"), key))
+		check := appendExistsCheck(nil, p.layout.shardOf(key), key, false)
 		pieces = merge(pieces, protocol.Piece{Owner: p.OwnerOf(key), Op: protocol.Op{Keys: [][]byte{key}, Body: check}})
 	}
 	for at := range pieces {

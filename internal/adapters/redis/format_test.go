@@ -66,10 +66,10 @@ func TestRecordsOfVersion1AreLookedForWhereTheyWerePut(t *testing.T) {
 	}
 	standalone, cluster := &Layout{}, &Layout{Cluster: true}
 	for _, key := range []struct{ got, want string }{
-		{standalone.own(ledgerKey, 1), "__portside:transactions"},
-		{standalone.own(registersKey, 1), "__portside:registers"},
-		{cluster.own(ledgerKey, 1024), "__portside:transactions:{22069}"},
-		{cluster.own(registersKey, 0), "__portside:registers:{3560}"},
+		{standalone.ownKey(ledgerKey, 1), "__portside:transactions"},
+		{standalone.ownKey(registersKey, 1), "__portside:registers"},
+		{cluster.ownKey(ledgerKey, 1024), "__portside:transactions:{22069}"},
+		{cluster.ownKey(registersKey, 0), "__portside:registers:{3560}"},
 	} {
 		if key.got != key.want {
 			t.Errorf("the key %s has become %s", key.want, key.got)

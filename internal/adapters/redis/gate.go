@@ -10,12 +10,12 @@ import (
 	"github.com/portside-db/portside/internal/resp"
 )
 
-// gatePause is how long a shard stays shut after its records could not be read.
+// gatePause is how long a shard stays closed after its records could not be read.
 const gatePause = 250 * time.Millisecond
 
 var errOpening = errors.New("its unfinished transactions have yet to be read")
 
-// gates keep each shard shut, at first and after any loss, until the pieces that it
+// gates keep each shard closed, at first and after any loss, until the pieces that it
 // has prepared and not applied have been found. They are read through the shard's
 // lane, so no command of an earlier connection can still run afterwards.
 type gates struct {
@@ -28,7 +28,7 @@ type gateState uint8
 
 const (
 	gateNotOwned gateState = iota
-	gateShut
+	gateClosed
 	gateOpen
 )
 
@@ -41,12 +41,14 @@ type gate struct {
 func newGates(shardCount int, owns []int) gates {
 	g := gates{state: make([]gateState, shardCount), closed: map[int]*gate{}}
 	for _, shard := range owns {
-		g.shut(shard)
+		g.close(shard)
 	}
 	return g
 }
 
-func (g *gates) shut(shard int) { g.state[shard], g.closed[shard] = gateShut, &gate{cause: errOpening} }
+func (g *gates) close(shard int) {
+	g.state[shard], g.closed[shard] = gateClosed, &gate{cause: errOpening}
+}
 
 func (s *Store) owns(shard int) bool {
 	return shard < len(s.gates.state) && s.gates.state[shard] != gateNotOwned
@@ -60,7 +62,7 @@ func (s *Store) usable(shard int) error {
 		return err
 	}
 	err := s.set.Ready(shard)
-	if err == nil && s.gates.state[shard] == gateShut {
+	if err == nil && s.gates.state[shard] == gateClosed {
 		return fmt.Errorf("shard %d is not open: %w", shard, s.gates.closed[shard].cause)
 	}
 	return err
@@ -118,7 +120,7 @@ func (s *Store) open(shard int, records map[string]record) {
 }
 
 func (s *Store) readLedger(shard int, done func(map[string]record, error)) {
-	s.ask(shard, resp.AppendCommand(nil, "HGETALL", s.cfg.Layout.own(ledgerKey, shard)), func(reply []byte, err error) {
+	s.ask(shard, resp.AppendCommand(nil, "HGETALL", s.cfg.Layout.ownKey(ledgerKey, shard)), func(reply []byte, err error) {
 		if cause := shards.Refusal(reply); cause != nil {
 			err = fmt.Errorf("the store answered %.200q", cause)
 		}

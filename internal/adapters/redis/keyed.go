@@ -42,13 +42,13 @@ func (p *Planner) splitByCatalog(args [][]byte, v resp.Version) (Plan, []protoco
 		// A cluster would read the number loosely, find keys of another slot, and refuse a block only at EXEC.
 		return Plan{}, nil, errMiscounted
 	}
-	plan, f, shard, spread := Plan{unguarded: cmd.Script && len(keys) == 0}, inVersion(v), 0, false
+	plan, f, shard, crossShard := Plan{unguarded: cmd.Script && len(keys) == 0}, inVersion(v), 0, false
 	for i, key := range keys {
 		if isReserved(args[key.Arg]) {
 			return Plan{}, nil, errReserved
 		}
 		at := p.layout.shardOf(args[key.Arg])
-		shard, spread = at, spread || i > 0 && at != shard
+		shard, crossShard = at, crossShard || i > 0 && at != shard
 	}
 	if cmd.Script && p.layout.Cluster {
 		f |= inBlock // There, what the script returns cannot pass for a redirection.
@@ -64,7 +64,7 @@ func (p *Planner) splitByCatalog(args [][]byte, v resp.Version) (Plan, []protoco
 		plan.kept.waits = true
 	}
 	switch {
-	case !spread:
+	case !crossShard:
 		return plan, []protocol.Piece{p.piece(args, keys, f, !cmd.ReadOnly, shard)}, nil
 	case cmd.ReadOnly && len(keys) > maxAskedKeys:
 		return Plan{}, nil, errTooManyAsked
@@ -81,14 +81,6 @@ func (p *Planner) splitByCatalog(args [][]byte, v resp.Version) (Plan, []protoco
 	var pieces []protocol.Piece
 	plan.positions, pieces = p.askEach(names, 0, func(i int) ([][]byte, int) { return [][]byte{[]byte("DUMP"), names[i]}, 1 })
 	return plan, pieces, nil
-}
-
-func (k *kept) keyNames() [][]byte {
-	names := make([][]byte, len(k.keys))
-	for i, key := range k.keys {
-		names[i] = k.args[key.Arg]
-	}
-	return names
 }
 
 // appendKeys appends a command's keys in the order of its arguments, unless it
@@ -117,8 +109,6 @@ var (
 	errMiscounted    = errors.New("ERR value is not an integer or out of range")
 )
 
-func is(arg []byte, word string) bool { return bytes.EqualFold(arg, []byte(word)) }
-
 func appendSortKeys(dst []catalog.Key, args [][]byte) ([]catalog.Key, error) {
 	for i := 2; i+1 < len(args); i++ {
 		switch option := args[i]; {
@@ -135,70 +125,4 @@ func appendSortKeys(dst []catalog.Key, args [][]byte) ([]catalog.Key, error) {
 		}
 	}
 	return dst, nil
-}
-
-// splitStreams asks for each stream of XREAD by itself.
-func (p *Planner) splitStreams(plan Plan, args [][]byte, keys []catalog.Key, f flags) (Plan, []protocol.Piece, error) {
-	first, n := keys[0].Arg, len(keys)
-	if first+2*n != len(args) {
-		// The store finds this fault before it looks at any key.
-		shard := p.layout.shardOf(args[first])
-		return Plan{}, []protocol.Piece{p.piece(slices.Concat(args[:first+1], args[len(args)-2:]), keys[:1], f, false, shard)}, nil
-	}
-	// The options are repeated for each stream.
-	const maxOptionBytes = 512
-	if encodedBytes(args[:first]) > maxOptionBytes {
-		return Plan{}, nil, unsupported("XREAD over several shards with such long options", "give each option once")
-	}
-	var pieces []protocol.Piece
-	plan.shape = streams
-	plan.positions, pieces = p.askEach(args[first:first+n], f, func(i int) ([][]byte, int) {
-		return append(args[:first:first], args[first+i], args[first+n+i]), first
-	})
-	return plan, pieces, nil
-}
-
-func appendStreams(dst []byte, v resp.Version, replies [][]byte) []byte {
-	var found []byte
-	count := 0
-	for _, reply := range replies {
-		if n, rest := resp.Header(reply); n > 0 && !resp.Is(reply, '-') {
-			found, count = append(found, rest...), count+n
-		}
-	}
-	switch {
-	case count == 0:
-		return resp.AppendNullArray(dst, v)
-	case v == resp.V3:
-		return append(resp.AppendHeader(dst, '%', count), found...)
-	}
-	return append(resp.AppendHeader(dst, '*', count), found...)
-}
-
-// Continue returns the pieces of the command's next step, or nil if it has none.
-//
-// A read over several shards has fetched its values at one stamp. One shard now
-// runs it on copies, so that the answer is the store's own.
-func (p *Planner) Continue(plan *Plan, v resp.Version, pieces []protocol.Piece) []protocol.Piece {
-	if plan.shape != lend {
-		return nil
-	}
-	dumps := inOrder(plan.positions, pieces)
-	if dumps == nil || slices.ContainsFunc(dumps, func(reply []byte) bool { return resp.Is(reply, '-') }) {
-		return nil
-	}
-	images := make([]image, len(dumps))
-	for i, reply := range dumps {
-		images[i] = newImage(kindAbsent, nil)
-		if dump, exists := resp.Bulk(reply); exists {
-			images[i] = newImage(kindDump, dump)
-		}
-	}
-	shard := p.layout.shardOf(plan.kept.args[plan.kept.keys[0].Arg])
-	var body []byte
-	for _, command := range onCopies(p.layout, shard, plan.kept.args, plan.kept.keys, images) {
-		body = appendPart(body, roleCommand.with(inVersion(v)|inBlock), shard, command)
-	}
-	plan.shape = borrow
-	return []protocol.Piece{{Owner: p.owner(shard), Op: protocol.Op{Body: body}}}
 }

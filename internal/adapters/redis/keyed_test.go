@@ -119,7 +119,7 @@ func FuzzPlansDeclareEachKeyAndSendItToItsShard(f *testing.F) {
 			p = cluster
 		}
 		if block := (&Block{}); p.Queue(block, args, resp.V3) == nil && p.Queue(block, fields("SET other 1"), resp.V3) == nil {
-			checkPlacement(t, p, p.Txn(block, []Watch{{Key: []byte("watched")}}).Pieces)
+			checkPlacement(t, p, p.Txn(block, []Watch{{key: []byte("watched")}}).Pieces)
 		}
 		plan, txn, err := p.Split(args, resp.V2)
 		if err != nil {

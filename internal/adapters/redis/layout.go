@@ -2,7 +2,9 @@ package redis
 
 import (
 	"bytes"
+	"context"
 	"strconv"
+	"time"
 
 	"github.com/portside-db/portside/internal/adapters/redis/shards"
 	"github.com/portside-db/portside/internal/ketama"
@@ -39,8 +41,8 @@ func (l *Layout) shardOf(key []byte) int {
 	return slot.Shard(key, l.shardCount())
 }
 
-// own returns what one of Portside's own keys is called on a shard.
-func (l *Layout) own(name string, shard int) string {
+// ownKey returns what one of Portside's own keys is called on a shard.
+func (l *Layout) ownKey(name string, shard int) string {
 	if l.Cluster {
 		return name + ":{" + slot.Tag(shard%slot.Count) + "}"
 	}
@@ -51,14 +53,13 @@ func (l *Layout) own(name string, shard int) string {
 const scratchPrefix = reservedPrefix + "scratch:"
 
 func (l *Layout) scratch(shard, i int) []byte {
-	return []byte(l.own(scratchPrefix+strconv.Itoa(i), shard))
+	return []byte(l.ownKey(scratchPrefix+strconv.Itoa(i), shard))
 }
 
 func isReserved(key []byte) bool { return bytes.HasPrefix(key, []byte(reservedPrefix)) }
 
-func (l *Layout) addrs() (all []string) {
-	for _, at := range l.Endpoints {
-		all = append(all, at.Addr)
-	}
-	return all
+// slotMap asks the seeds of a cluster.
+func (l *Layout) slotMap(ctx context.Context, timeout time.Duration) (*shards.SlotMap, error) {
+	m, _, err := shards.Discover(ctx, l.Endpoints[0], shards.Addrs(l.Endpoints), timeout)
+	return m, err
 }

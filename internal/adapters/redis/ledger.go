@@ -41,15 +41,6 @@ func (l *ledger) note(id eiger.TxnID, own []int) {
 	}
 }
 
-// shardsPart returns the part of a durable op that lists its transaction's shards, which comes last.
-func shardsPart(op *protocol.Op) (part, error) {
-	parts, err := appendParts(nil, op, anyRole)
-	if n := len(parts); err == nil && n > 0 && (parts[n-1].role == roleShards || parts[n-1].role == roleRecovered) {
-		return parts[n-1], nil
-	}
-	return part{}, errMalformedOp
-}
-
 // ownShards returns the shards of a durable op's transaction, and those of them
 // whose records the op stands for. The error says why one of these cannot be used.
 func (s *Store) ownShards(op *protocol.Op) (all []byte, own []int, err error) {
@@ -132,7 +123,7 @@ func (s *Store) recordCommand(name string, shard int, id eiger.TxnID, r *record)
 	const room = 128
 	value := r.encode()
 	out := resp.AppendBulk(resp.AppendHeader(make([]byte, 0, len(value)+room), '*', 4), name)
-	return resp.AppendBulk(resp.AppendBulk(resp.AppendBulk(out, s.cfg.Layout.own(ledgerKey, shard)), s.fieldOf(id)), value)
+	return resp.AppendBulk(resp.AppendBulk(resp.AppendBulk(out, s.cfg.Layout.ownKey(ledgerKey, shard)), s.fieldOf(id)), value)
 }
 
 // prepared returns the records of an op, whose commands are parts, for some of its shards.
@@ -239,7 +230,7 @@ func (s *Store) flushForgotten(shard int) {
 	if delete(s.ledger.forgotten, shard); !s.set.Up(shard) {
 		return
 	}
-	s.ask(shard, resp.AppendCommand(nil, append([]string{"HDEL", s.cfg.Layout.own(ledgerKey, shard)}, fields...)...), func(reply []byte, _ error) {
+	s.ask(shard, resp.AppendCommand(nil, append([]string{"HDEL", s.cfg.Layout.ownKey(ledgerKey, shard)}, fields...)...), func(reply []byte, _ error) {
 		if cause := shards.Refusal(reply); cause != nil {
 			s.cfg.Log.Warn("cannot remove the records of finished transactions", "shard", shard, "error", string(cause))
 		}

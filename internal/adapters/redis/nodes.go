@@ -65,7 +65,7 @@ func (s *Store) complete(p part, server int) []byte {
 	n, args := resp.Header(p.command)
 	command := append(resp.AppendHeader(nil, '*', n+2*len(held)), args...)
 	for _, shard := range held {
-		command = resp.AppendBulk(resp.AppendBulk(command, s.cfg.Layout.own(ledgerKey, shard)), s.cfg.Layout.own(registersKey, shard))
+		command = resp.AppendBulk(resp.AppendBulk(command, s.cfg.Layout.ownKey(ledgerKey, shard)), s.cfg.Layout.ownKey(registersKey, shard))
 	}
 	return command
 }

@@ -1,6 +1,3 @@
-// Package redis is all that Portside knows about Redis: how a command splits
-// over shards, how it reaches them, and how an answer is put back to an earlier
-// stamp.
 package redis
 
 import (
@@ -115,6 +112,15 @@ func appendPart(body []byte, r role, shard int, command []byte) []byte {
 	body = append(openPart(body, r, shard, 0), command...)
 	closePart(body, start)
 	return body
+}
+
+// appendExistsCheck appends the condition that a key exists, or that it does not.
+func appendExistsCheck(body []byte, shard int, key []byte, exists bool) []byte {
+	condition := roleMustBeZero
+	if exists {
+		condition = roleMustBeOne
+	}
+	return appendPart(body, condition, shard, resp.AppendCommand(nil, []byte("EXISTS"), key))
 }
 
 // appendParts appends those of op's parts that have role r.

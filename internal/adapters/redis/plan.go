@@ -86,6 +86,14 @@ func keep(args [][]byte, keys []catalog.Key) *kept {
 	return &kept{args: args, keys: slices.Clone(keys)}
 }
 
+func (k *kept) keyNames() [][]byte {
+	names := make([][]byte, len(k.keys))
+	for i, key := range k.keys {
+		names[i] = k.args[key.Arg]
+	}
+	return names
+}
+
 // Split plans the command args, whose name is in upper case, for replies in version v.
 // It keeps no reference to args.
 func (p *Planner) Split(args [][]byte, v resp.Version) (Plan, protocol.Txn, error) {

@@ -100,24 +100,6 @@ func (r *record) piece(shard int) protocol.Op {
 	return op
 }
 
-func listShards(shards []byte) []int {
-	list := make([]int, len(shards)/2)
-	for i := range list {
-		list[i] = int(binary.LittleEndian.Uint16(shards[2*i:]))
-	}
-	return list
-}
-
-// shardsFor returns what a shard's record says of all the transaction's shards.
-// Whole lists would take space in the square of their length.
-func shardsFor(all []byte, shard int) []byte {
-	const mostInFull = 16
-	if len(all) <= 2*mostInFull || int(binary.LittleEndian.Uint16(all)) == shard {
-		return all
-	}
-	return binary.LittleEndian.AppendUint16(all[:2:2], uint16(shard))
-}
-
 // fieldOf names a record: the transaction's id, and then the deployment unless that is the default one.
 func (s *Store) fieldOf(id eiger.TxnID) string {
 	return string(binary.LittleEndian.AppendUint64(binary.LittleEndian.AppendUint64(make([]byte, 0, idBytes), id.Front), id.Seq)) + s.fieldSuffix()

@@ -29,7 +29,7 @@ const (
 )
 
 // Registers implements protocol.Registers. Each shard has a connection of its own, so that
-// neither a dead shard nor a full lane delays a renewal. Apart from Run, it is used on the loop.
+// neither a dead shard nor a full lane delays a renewal. Apart from Start, it is used on the loop.
 type Registers struct {
 	Loop       *loop.Loop
 	Layout     *Layout
@@ -53,12 +53,12 @@ func (r *Registers) Start(ctx context.Context) (wait func()) {
 
 // Load implements protocol.Registers.
 func (r *Registers) Load(at protocol.Register, done func([]byte, error)) {
-	r.call(at.Shard, done, "HGET", r.Layout.own(registersKey, at.Shard), r.Deployment+"/"+at.Name)
+	r.call(at.Shard, done, "HGET", r.Layout.ownKey(registersKey, at.Shard), r.Deployment+"/"+at.Name)
 }
 
 // Swap implements protocol.Registers.
 func (r *Registers) Swap(at protocol.Register, old, value []byte, done func([]byte, error)) {
-	r.call(at.Shard, done, "EVAL", swapScript, "1", r.Layout.own(registersKey, at.Shard), r.Deployment+"/"+at.Name, string(old), string(value))
+	r.call(at.Shard, done, "EVAL", swapScript, "1", r.Layout.ownKey(registersKey, at.Shard), r.Deployment+"/"+at.Name, string(old), string(value))
 }
 
 func (r *Registers) call(shard int, done func([]byte, error), args ...string) {

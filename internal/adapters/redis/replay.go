@@ -5,37 +5,10 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/portside-db/portside/internal/adapters/redis/catalog"
 	"github.com/portside-db/portside/internal/adapters/redis/shards"
 	"github.com/portside-db/portside/internal/protocol"
 	"github.com/portside-db/portside/internal/resp"
 )
-
-// onCopies returns the commands of a block that runs args on scratch keys, which hold the images.
-func onCopies(l *Layout, shard int, args [][]byte, keys []catalog.Key, images []image) (commands [][]byte) {
-	args, remove := slices.Clone(args), words("DEL")
-	for i, key := range keys {
-		scratch := l.scratch(shard, i)
-		args[key.Arg], remove = scratch, append(remove, scratch)
-		switch images[i].kind() {
-		case kindString:
-			commands = append(commands, resp.AppendCommand(nil, []byte("SET"), scratch, images[i].value()))
-		case kindDump:
-			commands = append(commands, resp.AppendCommand(nil, []byte("RESTORE"), scratch, []byte("0"), images[i].value()))
-		}
-	}
-	return append(commands, resp.AppendCommand(nil, args...), resp.AppendCommand(nil, remove...))
-}
-
-// answerOnCopies picks the answer out of the replies to onCopies. It reports false
-// if a copy failed, or if the answer names one.
-func answerOnCopies(replies [][]byte) ([]byte, bool) {
-	at := len(replies) - 2
-	if at < 0 || !resp.Is(replies[at+1], ':') || slices.ContainsFunc(replies[:at], func(r []byte) bool { return resp.Is(r, '-') }) {
-		return nil, false
-	}
-	return replies[at], !bytes.Contains(replies[at], []byte(scratchPrefix))
-}
 
 // Replay implements protocol.Replayer. It has the shards run the op's commands on
 // copies of the images, so that Portside need not know what any of them does.

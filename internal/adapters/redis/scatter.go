@@ -19,9 +19,6 @@ var (
 	errTooManyAsked = fmt.Errorf("ERR this command may have %d keys", maxAskedKeys)
 )
 
-// keyByKey reports whether the command counts keys. A count cannot be put back to an earlier stamp.
-func (c *splitter) keyByKey() bool { return !c.write && c.shape != gather && c.shape != whole }
-
 // placedKey is a key of a multi-key command, by its index in the arguments.
 type placedKey struct {
 	arg, shard, owner int

@@ -4,6 +4,7 @@ import (
 	"hash/maphash"
 	"time"
 
+	"github.com/portside-db/portside/internal/adapters/redis/catalog"
 	"github.com/portside-db/portside/internal/protocol"
 )
 
@@ -25,7 +26,7 @@ type spread struct {
 // The command has a plan, and nothing depends on how the pieces end.
 func (p *Planner) Spread(args [][]byte, now time.Time) (pieces []protocol.Piece) {
 	s := &p.spread
-	if name := string(args[0]); name == "SCRIPT" && is(args[1], "flush") {
+	if name := string(args[0]); name == "SCRIPT" && catalog.IsWord(args[1], "flush") {
 		s.seen = nil
 		return nil
 	} else if name != "EVAL" && name != "EVAL_RO" {
@@ -34,11 +35,11 @@ func (p *Planner) Spread(args [][]byte, now time.Time) (pieces []protocol.Piece)
 	if s.seen == nil || now.Sub(s.since) > spreadLife {
 		*s = spread{seed: maphash.MakeSeed(), seen: map[uint64]bool{}, since: now}
 	}
-	sum := maphash.Bytes(s.seed, args[1])
-	if s.seen[sum] || len(s.seen) >= maxSpread {
+	hash := maphash.Bytes(s.seed, args[1])
+	if s.seen[hash] || len(s.seen) >= maxSpread {
 		return nil
 	}
-	s.seen[sum] = true
+	s.seen[hash] = true
 	load := append(words("SCRIPT", "LOAD"), args[1])
 	if p.layout.Cluster {
 		return p.everywhere(load, 0, false)

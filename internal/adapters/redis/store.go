@@ -39,7 +39,7 @@ type StoreConfig struct {
 type Store struct {
 	cfg StoreConfig
 	set shards.Set
-	// cluster is set, or nil if the shards are standalone.
+	// cluster is the same as set, or nil if the shards are standalone.
 	cluster  *shards.Cluster
 	gates    gates
 	ledger   ledger
@@ -62,8 +62,8 @@ func NewStore(cfg StoreConfig) *Store {
 	}
 	lanes := shards.Config{
 		Loop: cfg.Loop, Endpoints: cfg.Layout.Endpoints, Owns: cfg.Owns, Timeout: cfg.Timeout, Log: cfg.Log,
-		Holds: cfg.Holds,
-		Name:  fmt.Sprintf("portside-lane-%.4x-", sha256.Sum256([]byte(cfg.Deployment))), Roster: cfg.Roster, Greeting: loadCaptureScript, Lost: s.gates.shut,
+		Name: fmt.Sprintf("portside-lane-%.4x-", sha256.Sum256([]byte(cfg.Deployment))), Roster: cfg.Roster,
+		Holds: cfg.Holds, Greeting: loadCaptureScript, Lost: s.gates.close,
 	}
 	if cfg.Layout.Cluster {
 		s.cluster = shards.NewCluster(lanes)

@@ -1,5 +1,5 @@
 // Package catalog knows a store's commands from its reply to COMMAND: which
-// arguments are keys, and which commands write.
+// arguments are keys, and which commands write. Start at [Parse]; keys.go finds the keys.
 package catalog
 
 import (
@@ -16,8 +16,6 @@ type Catalog map[string]*Command
 type Command struct {
 	// Name is in lower case, and like "xinfo|stream" for a subcommand.
 	Name string
-	// Arity counts the name too. A negative arity is a minimum.
-	Arity int
 	// ReadOnly is set if the command is known to change nothing.
 	ReadOnly bool
 	Blocking bool
@@ -27,6 +25,8 @@ type Command struct {
 	// Opaque is set if some of the command's keys cannot be told from its arguments.
 	Opaque bool
 
+	// arity counts the name too. A negative arity is a minimum.
+	arity       int
 	operation   string
 	specs       []keySpec
 	subcommands Catalog
@@ -45,7 +45,7 @@ func parse(reply []byte, withSubcommands bool) Catalog {
 		}
 		flags := texts(fields[flagList])
 		c := &Command{
-			Name: strings.ToLower(resp.Text(fields[name])), Arity: number(fields[arity]),
+			Name: strings.ToLower(resp.Text(fields[name])), arity: number(fields[arity]),
 			ReadOnly: slices.Contains(flags, "readonly") && !slices.Contains(flags, "write"),
 			Blocking: slices.Contains(flags, "blocking"), Admin: slices.Contains(flags, "admin"),
 			Script: slices.Contains(flags, "no_mandatory_keys"),
@@ -95,7 +95,7 @@ func (c Catalog) Operation(name []byte) string {
 
 // Accepts reports whether the command takes so many arguments, its name among them.
 func (c *Command) Accepts(argCount int) bool {
-	return argCount == c.Arity || c.Arity < 0 && argCount >= -c.Arity
+	return argCount == c.arity || c.arity < 0 && argCount >= -c.arity
 }
 
 // Keyed reports whether the command can have keys.

@@ -42,7 +42,7 @@ type Cluster struct {
 	workers sync.WaitGroup
 	stale   chan struct{}
 	// known and away are for visits.
-	known atomic.Pointer[Topology]
+	known atomic.Pointer[SlotMap]
 	away  sync.Map
 }
 
@@ -61,22 +61,19 @@ func NewCluster(cfg Config) *Cluster {
 // Run implements Set.
 func (c *Cluster) Run(ctx context.Context) {
 	c.cfg.Loop.Call(func() { c.ctx = ctx })
-	var seeds []string
-	for _, at := range c.cfg.Endpoints {
-		seeds = append(seeds, at.Addr)
-	}
+	seeds := Addrs(c.cfg.Endpoints)
 	for addrs := seeds; ctx.Err() == nil; {
-		t, told, err := Discover(ctx, c.cfg.Endpoints[0], addrs, c.cfg.Timeout/5)
+		m, told, err := Discover(ctx, c.cfg.Endpoints[0], addrs, c.cfg.Timeout/5)
 		if err == nil {
-			c.known.Store(t)
+			c.known.Store(m)
 			// Each time another node is asked first, since one that is cut off keeps an old map.
-			all := slices.Compact(slices.Sorted(slices.Values(slices.Concat(seeds, t.nodes))))
+			all := slices.Compact(slices.Sorted(slices.Values(slices.Concat(seeds, m.nodes))))
 			next := slices.Index(all, addrs[told]) + 1
 			addrs = slices.Concat(all[next:], all[:next])
 		} else {
 			c.refresh()
 		}
-		c.cfg.Loop.Call(func() { c.adopt(t, err) })
+		c.cfg.Loop.Call(func() { c.adopt(m, err) })
 		pause(ctx, refreshPause, nil)
 		pause(ctx, refreshInterval, c.stale)
 	}
@@ -105,7 +102,7 @@ func (c *Cluster) refresh() {
 }
 
 // adopt takes on a slot map. One that is out of date costs only a redirection.
-func (c *Cluster) adopt(t *Topology, err error) {
+func (c *Cluster) adopt(m *SlotMap, err error) {
 	if err != nil {
 		if c.unknown != nil && c.unknown.Error() != err.Error() && c.ctx.Err() == nil {
 			c.cfg.Log.Warn("cannot read the cluster's slot map", "error", err)
@@ -114,7 +111,7 @@ func (c *Cluster) adopt(t *Topology, err error) {
 		return
 	}
 	c.unknown, c.primaries = nil, c.primaries[:0]
-	for _, r := range t.ranges {
+	for _, r := range m.ranges {
 		n := c.node(r.primary)
 		for s := r.first; s <= r.last; s++ {
 			c.nodeOf[s] = n
@@ -277,11 +274,11 @@ func (c *Cluster) Busy() []int { return slices.Collect(maps.Keys(c.queues)) }
 
 // Visit implements Set.
 func (c *Cluster) Visit(ctx context.Context, timeout time.Duration) *Visit {
-	return &Visit{ctx: ctx, timeout: timeout, away: &c.away, conns: map[string]*Conn{}, locate: func(shard int) (Endpoint, error) {
+	return newVisit(ctx, timeout, &c.away, func(shard int) (Endpoint, error) {
 		at := c.cfg.Endpoints[0]
-		if t := c.known.Load(); t != nil {
-			at.Addr = cmp.Or(t.Primary(shard), at.Addr)
+		if m := c.known.Load(); m != nil {
+			at.Addr = cmp.Or(m.Primary(shard), at.Addr)
 		}
 		return at, nil
-	}}
+	})
 }

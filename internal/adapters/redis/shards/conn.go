@@ -24,6 +24,14 @@ type Endpoint struct {
 	TLS *tls.Config
 }
 
+// Addrs returns the endpoints' addresses.
+func Addrs(endpoints []Endpoint) (addrs []string) {
+	for _, at := range endpoints {
+		addrs = append(addrs, at.Addr)
+	}
+	return addrs
+}
+
 // Conn is a blocking connection, for what is off the data path. It closes when
 // the context of Dial ends, unless it has been detached.
 type Conn struct {
@@ -61,14 +69,6 @@ func (e Endpoint) Dial(ctx context.Context, timeout time.Duration) (*Conn, error
 		return nil, err
 	}
 	return c, nil
-}
-
-func errorCode(reply []byte) string {
-	text := Refusal(reply)
-	if end := slices.Index(text, ' '); end >= 0 {
-		text = text[:end]
-	}
-	return string(text)
 }
 
 // Do sends a few commands and returns their replies, errors among them.

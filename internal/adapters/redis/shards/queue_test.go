@@ -36,7 +36,7 @@ func scriptedCluster(t *testing.T, nodes *fakeNodes, events chan<- string) *Clus
 	})
 	lp.Call(func() {
 		c.ctx = ctx
-		c.adopt(&Topology{ranges: []slotRange{{0, slot.Count - 1, nodes.addrs["a"]}}}, nil)
+		c.adopt(&SlotMap{ranges: []slotRange{{0, slot.Count - 1, nodes.addrs["a"]}}}, nil)
 		lp.OnTick(c.Tick)
 	})
 	for up := false; !up; time.Sleep(time.Millisecond) {

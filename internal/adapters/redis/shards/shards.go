@@ -1,5 +1,8 @@
 // Package shards carries commands to standalone Redis servers or to the slots of a
 // Redis Cluster, so that those for one shard run in the order in which they were sent.
+//
+// Start at [Set], then lane.go; a cluster adds queue.go. [Conn] and [Visit] block,
+// and are for what is off the data path.
 package shards
 
 import (
@@ -7,6 +10,7 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"slices"
 	"time"
 
 	"github.com/portside-db/portside/internal/loop"
@@ -102,6 +106,14 @@ func Refusal(reply []byte) []byte {
 		return nil
 	}
 	return bytes.TrimSpace(reply[1:])
+}
+
+func errorCode(reply []byte) string {
+	text := Refusal(reply)
+	if end := slices.Index(text, ' '); end >= 0 {
+		text = text[:end]
+	}
+	return string(text)
 }
 
 // abort answers all steps with the cause for which their block was refused.

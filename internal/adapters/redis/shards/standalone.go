@@ -57,5 +57,5 @@ func (s *standalone) Waiting() (commands int) {
 }
 
 func (s *standalone) Visit(ctx context.Context, timeout time.Duration) *Visit {
-	return &Visit{ctx: ctx, timeout: timeout, away: &s.away, conns: map[string]*Conn{}, locate: among(s.cfg.Endpoints)}
+	return newVisit(ctx, timeout, &s.away, among(s.cfg.Endpoints))
 }

@@ -26,7 +26,7 @@ type Visit struct {
 	ctx     context.Context
 	timeout time.Duration
 	locate  func(shard int) (Endpoint, error)
-	// away maps an address to the time until which it is not tried. A silent
+	// away maps an address to its absence, during which it is not tried. A silent
 	// server would otherwise tie up all who visit, one after the other.
 	away  *sync.Map
 	conns map[string]*Conn
@@ -34,20 +34,21 @@ type Visit struct {
 	astray bool
 }
 
+func newVisit(ctx context.Context, timeout time.Duration, away *sync.Map, locate func(shard int) (Endpoint, error)) *Visit {
+	return &Visit{ctx: ctx, timeout: timeout, locate: locate, away: away, conns: map[string]*Conn{}}
+}
+
 // Stay returns a visit that needs no Set, and that can last.
 func Stay(ctx context.Context, endpoints []Endpoint, cluster bool, timeout time.Duration) *Visit {
-	v := &Visit{ctx: ctx, timeout: timeout, away: new(sync.Map), conns: map[string]*Conn{}, locate: among(endpoints)}
+	v := newVisit(ctx, timeout, new(sync.Map), among(endpoints))
 	if !cluster {
 		return v
 	}
-	known := &Topology{}
+	known := &SlotMap{}
 	v.astray, v.locate = true, func(shard int) (Endpoint, error) {
 		at := endpoints[0]
 		if v.astray {
-			addrs := slices.Clone(known.nodes)
-			for _, seed := range endpoints {
-				addrs = append(addrs, seed.Addr)
-			}
+			addrs := slices.Concat(known.nodes, Addrs(endpoints))
 			rand.Shuffle(len(addrs), func(i, j int) { addrs[i], addrs[j] = addrs[j], addrs[i] })
 			found, _, err := Discover(ctx, at, addrs, timeout)
 			if err != nil {
@@ -96,10 +97,10 @@ func (v *Visit) Ask(shard int, args ...string) ([]byte, error) {
 	}
 }
 
-func (v *Visit) do(at Endpoint, commands [][]byte) (last []byte, err error) {
+func (v *Visit) do(at Endpoint, commands [][]byte) (lastReply []byte, err error) {
 	began := time.Now()
-	if until, found := v.away.Load(at.Addr); found && began.Before(until.(absence).until) {
-		return nil, fmt.Errorf("%w: %w", errAway, until.(absence).cause)
+	if last, found := v.away.Load(at.Addr); found && began.Before(last.(absence).until) {
+		return nil, fmt.Errorf("%w: %w", errAway, last.(absence).cause)
 	}
 	conn := v.conns[at.Addr]
 	if conn == nil {

@@ -10,38 +10,12 @@ import (
 	"github.com/portside-db/portside/internal/versionclock"
 )
 
-// What is here runs off the loop, on connections of its own, and may reach any shard.
-
-const (
-	errandWorkers = 4
-	maxErrands    = 1024
-)
-
-// offLoop hands an errand to a worker, and reports false if too many are waiting.
-func (s *Store) offLoop(errand func(context.Context)) bool {
-	select {
-	case s.errands <- errand:
-		return true
-	default:
-		return false
-	}
-}
-
-func (s *Store) runErrands(ctx context.Context) {
-	for {
-		select {
-		case errand := <-s.errands:
-			errand(ctx)
-		case <-ctx.Done():
-			return
-		}
-	}
-}
+// What is here runs as an errand: off the loop, on connections of its own, to any shard.
 
 // look returns a shard's record of a transaction. With orCancel, it puts a
 // cancelled one where there is none; otherwise it then returns the zero record.
 func (s *Store) look(v *shards.Visit, shard int, field string, orCancel bool) (record, error) {
-	key := s.cfg.Layout.own(ledgerKey, shard)
+	key := s.cfg.Layout.ownKey(ledgerKey, shard)
 	reply, err := v.Ask(shard, "HGET", key, field)
 	if err == nil && resp.IsNull(reply) && !orCancel {
 		return record{}, nil

@@ -13,7 +13,8 @@ import (
 	"github.com/portside-db/portside/internal/resp"
 )
 
-// What is here serves the commands without keys. The scripts get Portside's own keys as their last arguments.
+// The first three scripts stand in for commands that would show or remove Portside's own
+// keys, and get those, or their prefix, as their last arguments.
 const (
 	countScript = `local n = redis.call('DBSIZE')
 for _, key in ipairs(ARGV) do
@@ -92,7 +93,7 @@ func (p *Planner) everywhere(args [][]byte, f flags, write bool) (pieces []proto
 // splitFlush makes a barrier of FLUSHDB, so that it has one place in the order everywhere.
 func (p *Planner) splitFlush(args [][]byte) (Plan, []protocol.Piece, error) {
 	how := string(bytes.Join(args[1:], []byte(" ")))
-	if len(args) > 1 && !is([]byte(how), "sync") && !is([]byte(how), "async") {
+	if len(args) > 1 && !strings.EqualFold(how, "sync") && !strings.EqualFold(how, "async") {
 		return Plan{}, nil, errors.New("ERR syntax error")
 	}
 	pieces := p.everywhere(words("EVAL", flushScript, "0", how), withOwnKeys, true)

@@ -1,27 +1,22 @@
 package shards
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
 	"net"
 	"slices"
 	"strconv"
-	"strings"
 	"time"
 
 	"github.com/portside-db/portside/internal/resp"
 	"github.com/portside-db/portside/internal/slot"
 )
 
-// maxHops bounds the redirections that a command follows without a pause.
-const maxHops = 5
+var errMalformedSlotMap = errors.New("its slot map is malformed")
 
-var askingCommand = resp.AppendCommand(nil, "ASKING")
-
-// Topology is what a node of a cluster says of it.
-type Topology struct {
+// SlotMap is which node of a cluster serves which slots, as one of them tells it.
+type SlotMap struct {
 	ranges []slotRange
 	// nodes has the addresses of replicas too.
 	nodes []string
@@ -33,8 +28,8 @@ type slotRange struct {
 }
 
 // Primary returns the address of the node that serves a slot, or "".
-func (t *Topology) Primary(slot int) string {
-	for _, r := range t.ranges {
+func (m *SlotMap) Primary(slot int) string {
+	for _, r := range m.ranges {
 		if r.first <= slot && slot <= r.last {
 			return r.primary
 		}
@@ -42,15 +37,15 @@ func (t *Topology) Primary(slot int) string {
 	return ""
 }
 
-// Discover returns the topology as told by the first of addrs that knows one,
+// Discover returns the slot map as told by the first of addrs that knows one,
 // and that one's index. They are reached as seed is.
-func Discover(ctx context.Context, seed Endpoint, addrs []string, timeout time.Duration) (*Topology, int, error) {
+func Discover(ctx context.Context, seed Endpoint, addrs []string, timeout time.Duration) (*SlotMap, int, error) {
 	var first error
 	for i, addr := range addrs {
 		seed.Addr = addr
-		t, err := askTopology(ctx, seed, timeout)
+		m, err := askSlotMap(ctx, seed, timeout)
 		if err == nil {
-			return t, i, nil
+			return m, i, nil
 		}
 		if first == nil {
 			first = fmt.Errorf("cluster node %s is unreachable: %w", addr, err)
@@ -59,7 +54,7 @@ func Discover(ctx context.Context, seed Endpoint, addrs []string, timeout time.D
 	return nil, 0, first
 }
 
-func askTopology(ctx context.Context, at Endpoint, timeout time.Duration) (*Topology, error) {
+func askSlotMap(ctx context.Context, at Endpoint, timeout time.Duration) (*SlotMap, error) {
 	conn, err := at.Dial(ctx, timeout)
 	if err != nil {
 		return nil, err
@@ -73,12 +68,12 @@ func askTopology(ctx context.Context, at Endpoint, timeout time.Duration) (*Topo
 }
 
 // parseSlots reads the reply to CLUSTER SLOTS that came from the address from.
-func parseSlots(reply []byte, from string) (*Topology, error) {
-	t := &Topology{}
+func parseSlots(reply []byte, from string) (*SlotMap, error) {
+	m := &SlotMap{}
 	for _, entry := range resp.Items(reply) {
 		fields := resp.Items(entry)
 		if len(fields) < 3 {
-			return nil, errors.New("its slot map is malformed")
+			return nil, errMalformedSlotMap
 		}
 		var r slotRange
 		r.first, _ = resp.Header(fields[0])
@@ -86,23 +81,23 @@ func parseSlots(reply []byte, from string) (*Topology, error) {
 		for i, node := range fields[2:] {
 			about := resp.Items(node)
 			if len(about) < 2 || r.first < 0 || r.last >= slot.Count {
-				return nil, errors.New("its slot map is malformed")
+				return nil, errMalformedSlotMap
 			}
 			host, _ := resp.Bulk(about[0])
 			port, _ := resp.Header(about[1])
 			addr := nodeAddr(string(host), strconv.Itoa(port), from)
-			if t.nodes = append(t.nodes, addr); i == 0 {
+			if m.nodes = append(m.nodes, addr); i == 0 {
 				r.primary = addr
 			}
 		}
-		t.ranges = append(t.ranges, r)
+		m.ranges = append(m.ranges, r)
 	}
-	if len(t.ranges) == 0 {
+	if len(m.ranges) == 0 {
 		return nil, errors.New("it knows of no slots")
 	}
-	slices.Sort(t.nodes)
-	t.nodes = slices.Compact(t.nodes)
-	return t, nil
+	slices.Sort(m.nodes)
+	m.nodes = slices.Compact(m.nodes)
+	return m, nil
 }
 
 // nodeAddr fills in the host that a node leaves out when it is the one that was asked.
@@ -111,23 +106,4 @@ func nodeAddr(host, port, from string) string {
 		host, _, _ = net.SplitHostPort(from)
 	}
 	return net.JoinHostPort(host, port)
-}
-
-// redirection returns where the text of a MOVED or ASK error points, or "".
-func redirection(cause []byte, from string) (addr string, ask bool) {
-	words := strings.Fields(string(cause))
-	if len(words) != 3 || words[0] != "MOVED" && words[0] != "ASK" {
-		return "", false
-	}
-	colon := strings.LastIndexByte(words[2], ':')
-	if colon < 0 {
-		return "", false
-	}
-	return nodeAddr(words[2][:colon], words[2][colon+1:], from), words[0] == "ASK"
-}
-
-// sendsOn reports whether the text of an error says to try elsewhere or later.
-func sendsOn(cause []byte) bool {
-	code, _, _ := bytes.Cut(cause, []byte(" "))
-	return slices.Contains([]string{"MOVED", "ASK", "TRYAGAIN", "CLUSTERDOWN"}, string(code))
 }

@@ -17,16 +17,16 @@ func FuzzSlotMapsStayWithinTheSlots(f *testing.F) {
 		f.Add([]byte(seed))
 	}
 	f.Fuzz(func(t *testing.T, reply []byte) {
-		topology, err := parseSlots(reply, "asked:1")
+		m, err := parseSlots(reply, "asked:1")
 		if err != nil {
 			return
 		}
-		if len(topology.ranges) == 0 {
+		if len(m.ranges) == 0 {
 			t.Fatal("an empty map was accepted")
 		}
-		for _, r := range topology.ranges {
-			if r.first < 0 || r.last >= slot.Count || !slices.Contains(topology.nodes, r.primary) || strings.HasPrefix(r.primary, ":") {
-				t.Fatalf("%q has the range %+v and the nodes %q", reply, r, topology.nodes)
+		for _, r := range m.ranges {
+			if r.first < 0 || r.last >= slot.Count || !slices.Contains(m.nodes, r.primary) || strings.HasPrefix(r.primary, ":") {
+				t.Fatalf("%q has the range %+v and the nodes %q", reply, r, m.nodes)
 			}
 		}
 	})
@@ -35,14 +35,6 @@ func FuzzSlotMapsStayWithinTheSlots(f *testing.F) {
 var redirections = map[string]string{
 	"MOVED 1 host:7000": "host:7000", "ASK 1 :7001": "asked:7001", "MOVED 1 ::1:7000": "[::1]:7000",
 	"MOVED 1 host": "", "MOVED 1": "", "ERR 1 host:7000": "", "TRYAGAIN": "",
-}
-
-func TestRedirectionsNameTheirNode(t *testing.T) {
-	for cause, want := range redirections {
-		if got, _ := redirection([]byte(cause), "asked:1"); got != want {
-			t.Errorf("%q points to %q, want %q", cause, got, want)
-		}
-	}
 }
 
 func FuzzOnlyMovedAndAskRedirect(f *testing.F) {
