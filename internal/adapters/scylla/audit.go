@@ -1,14 +1,13 @@
 package scylla
 
 import (
-	"cmp"
 	"encoding/json"
 	"fmt"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
+	"github.com/portside-db/portside/internal/adapters/scylla/cluster"
 	"github.com/portside-db/portside/internal/cql"
 	"github.com/portside-db/portside/internal/protocol"
 )
@@ -39,7 +38,7 @@ func (a *Adapter) Audit() {
 		keyspaces []string
 	)
 	a.gather([]question{
-		{"SELECT data_center FROM system.local WHERE key = 'local'", &facts.dataCenters},
+		{selectDataCenter, &facts.dataCenters},
 		{"SELECT data_center FROM system.peers", &facts.dataCenters},
 		{"SELECT value FROM system_views.settings WHERE name IN ('write_request_timeout', 'write_request_timeout_in_ms')", &facts.writeTimeouts},
 		{"SELECT value FROM system.config WHERE name = 'write_request_timeout_in_ms'", &facts.writeTimeouts},
@@ -136,8 +135,7 @@ func (f *storeFacts) writeTimeout() (longest time.Duration) {
 func (f *storeFacts) replicas(ks keyspaceFacts) int {
 	var local string
 	if len(f.dataCenters) > 0 {
-		local = ks.Replication[f.dataCenters[0]]
+		local = f.dataCenters[0]
 	}
-	n, _ := strconv.Atoi(cmp.Or(local, ks.Replication["replication_factor"]))
-	return n
+	return cluster.ReplicationFactor(ks.Replication, local)
 }

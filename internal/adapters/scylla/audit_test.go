@@ -21,6 +21,7 @@ func TestAuditNamesEachHarmfulSetting(t *testing.T) {
 		{storeFacts{writeTimeouts: []string{"10s", "10000"}}, []string{"write_request_timeout is 10s"}},
 		{storeFacts{east, nil, []keyspaceFacts{own, keyspace("app", "east", "5")}}, []string{"of 3 and app has 5"}},
 		{storeFacts{east, nil, []keyspaceFacts{keyspace("app", "replication_factor", "4"), own}}, []string{"of 3 and app has 4"}},
+		{storeFacts{east, nil, []keyspaceFacts{own, keyspace("app", "east", "5/1")}}, []string{"of 3 and app has 5"}},
 		{storeFacts{keyspaces: []keyspaceFacts{{Name: "app"}, {Name: "system"}, {Name: "logs"}}}, []string{"durable_writes is off in app, logs,"}},
 		{
 			storeFacts{[]string{"west", "east", "west"}, nil, []keyspaceFacts{keyspace(ownKeyspace, "west", "3"), keyspace("app", "east", "5")}},

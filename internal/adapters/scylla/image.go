@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/portside-db/portside/internal/adapters/scylla/cluster"
+	"github.com/portside-db/portside/internal/adapters/scylla/statement"
 	"github.com/portside-db/portside/internal/cql"
 	"github.com/portside-db/portside/internal/protocol"
 )
@@ -30,10 +31,10 @@ type section struct {
 func appendImageQueries(dst []imageQuery, t *touched, key int) []imageQuery {
 	var selectors, ttls, conditions []string
 	for _, column := range t.table.Columns {
-		selectors = append(selectors, quote(column.Name))
+		selectors = append(selectors, statement.Quote(column.Name))
 		isCell := column.Kind == cluster.Regular || column.Kind == cluster.Static
 		if isCell && !column.Type.MultiCell() && !t.table.Counters {
-			ttls = append(ttls, "ttl("+quote(column.Name)+")")
+			ttls = append(ttls, "ttl("+statement.Quote(column.Name)+")")
 		}
 	}
 	keyColumns, rows := t.table.PartitionKey, [][][]byte{nil}
@@ -41,10 +42,10 @@ func appendImageQueries(dst []imageQuery, t *touched, key int) []imageQuery {
 		keyColumns, rows = slices.Concat(keyColumns, t.table.Clustering), t.rows
 	}
 	for _, column := range keyColumns {
-		conditions = append(conditions, quote(column.Name)+" = ?")
+		conditions = append(conditions, statement.Quote(column.Name)+" = ?")
 	}
-	text := "SELECT " + strings.Join(append(selectors, ttls...), ", ") + " FROM " + quote(t.table.Keyspace) + "." +
-		quote(t.table.Name) + " WHERE " + strings.Join(conditions, " AND ")
+	text := "SELECT " + strings.Join(append(selectors, ttls...), ", ") +
+		" FROM " + statement.Quote(t.table.Keyspace) + "." + statement.Quote(t.table.Name) + " WHERE " + strings.Join(conditions, " AND ")
 	for _, row := range rows {
 		dst = append(dst, imageQuery{
 			key: key, token: t.token, text: text, values: slices.Concat(t.components, row),

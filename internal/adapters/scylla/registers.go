@@ -18,6 +18,8 @@ const (
 		"PRIMARY KEY ((deployment, name))) WITH ID = '706f7274-7369-4465-8000-000000000001'"
 	loadRegister = "SELECT value FROM " + ownKeyspace + ".registers WHERE deployment = ? AND name = ?"
 	swapRegister = "UPDATE " + ownKeyspace + ".registers SET value = ? WHERE deployment = ? AND name = ? IF value = ?"
+
+	selectDataCenter = "SELECT data_center FROM system.local WHERE key = 'local'"
 )
 
 var errNoRegisters = errors.New("the table " + ownKeyspace + ".registers cannot be used")
@@ -103,7 +105,7 @@ func (a *Adapter) createRegisters(done func(error)) {
 			}
 		})
 	}
-	a.ask("SELECT data_center FROM system.local WHERE key = 'local'", nil, func(rows *cql.Rows, err error) {
+	a.ask(selectDataCenter, nil, func(rows *cql.Rows, err error) {
 		if err != nil || len(rows.Rows) != 1 {
 			done(errors.Join(errors.New("the data centre is not known"), err))
 			return

@@ -16,8 +16,6 @@ const (
 	insistPause, insistTime = 250 * time.Millisecond, 5 * time.Minute
 	// sendMargin is how much of the time for sending has to be left.
 	sendMargin = 50 * time.Millisecond
-	// codeCASWriteUnknown is Cassandra's, for a lightweight transaction that was overtaken.
-	codeCASWriteUnknown = 0x1700
 )
 
 // sending is one write of a turn on its way to the store.
@@ -67,8 +65,8 @@ func (s *sending) answered(resp cql.Response, err error) {
 	t := s.tasks[s.index]
 	code, _, failed := resp.Failure()
 	succeeded := err == nil && resp.Opcode == cql.OpResult
-	passing := err != nil && !errors.Is(err, cluster.ErrNotSent) || failed && code == cql.CodeWriteTimeout
-	unsure := passing || failed && (code == cql.CodeWriteFailure || code == cql.CodeServer || code == codeCASWriteUnknown)
+	transient := err != nil && !errors.Is(err, cluster.ErrNotSent) || failed && code == cql.CodeWriteTimeout
+	unsure := transient || failed && (code == cql.CodeWriteFailure || code == cql.CodeServer || code == cql.CodeCASWriteUnknown)
 	// A later refusal must not hide that an earlier attempt may have run.
 	if succeeded || !s.unsure {
 		s.turn.Results[s.index] = resultOf(t, err, resp)
@@ -82,7 +80,7 @@ func (s *sending) answered(resp cql.Response, err error) {
 	switch {
 	case succeeded || hopeless || !now.Before(s.deadline):
 		s.end(succeeded)
-	case passing && s.sends < maxSends:
+	case transient && s.sends < maxSends:
 		s.try()
 	case s.turn.Insisting:
 		s.cfg.Loop.After(insistPause, s.try)

@@ -3,10 +3,21 @@ package scylla
 import (
 	"crypto/sha256"
 	"slices"
+	"strings"
 
 	"github.com/portside-db/portside/internal/adapters/scylla/statement"
 	"github.com/portside-db/portside/internal/cql"
 )
+
+func isSystem(keyspace string) bool {
+	name, ok := strings.CutPrefix(keyspace, "system")
+	switch name {
+	case "", "_schema", "_auth", "_auth_v2", "_traces", "_views", "_virtual_schema", "_distributed",
+		"_distributed_everywhere", "_replicated_keys", "_metrics":
+		return ok
+	}
+	return false
+}
 
 // readSystem answers a read of a system table as a cluster of one node would, with
 // the sidecar as that node. A driver that learned of another would go around it.

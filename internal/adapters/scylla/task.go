@@ -1,8 +1,6 @@
 package scylla
 
-import (
-	"github.com/portside-db/portside/internal/cql"
-)
+import "github.com/portside-db/portside/internal/cql"
 
 // task is the body of an op: what a front asks an owner to send to the store.
 // The body of its result is a response frame for each query.
@@ -108,7 +106,8 @@ func decodeTask(body []byte, keyCount int) (*task, error) {
 		}
 	}
 
-	t.images = make([]imageQuery, r.Count(r.Int(), 22))
+	const minImageQueryBytes = 22
+	t.images = make([]imageQuery, r.Count(r.Int(), minImageQueryBytes))
 	for i := range t.images {
 		im := &t.images[i]
 		im.key, im.token, im.text, im.keyValues, im.ttls = r.Int(), r.Long(), r.LongText(), r.Short(), r.Short()

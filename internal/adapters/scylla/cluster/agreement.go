@@ -52,7 +52,7 @@ func (c *Cluster) askVersions(a *agreement) {
 	}
 	a.versions = map[string]bool{}
 	for _, n := range c.nodes {
-		if !n.Up() {
+		if !n.up() {
 			continue
 		}
 		a.asking++

@@ -33,7 +33,7 @@ func (c *Cluster) Authenticate(version byte, token string, done func(cql.Respons
 		return
 	}
 	nodes := []*Node{first}
-	if second := c.pick(Route{}, first); second != nil {
+	if second := c.pickExcept(Route{}, first); second != nil {
 		nodes = append(nodes, second)
 	}
 	c.loginsWaiting++

@@ -125,7 +125,7 @@ func (k *call) receive(resp cql.Response) {
 			return
 		}
 	case code == cql.CodeOverloaded || code == cql.CodeBootstrapping || code == cql.CodeUnavailable:
-		if n := k.cluster.pick(k.route, k.pool.node); n != nil && k.safe && k.attempts < maxAttempts {
+		if n := k.cluster.pickExcept(k.route, k.pool.node); n != nil && k.safe && k.attempts < maxAttempts {
 			k.start(n)
 			return
 		}
@@ -161,7 +161,7 @@ func (k *call) lost(cause error) {
 }
 
 func (k *call) unsent(cause error) {
-	n := k.cluster.pick(k.route, k.pool.node)
+	n := k.cluster.pickExcept(k.route, k.pool.node)
 	if n == nil {
 		n = k.cluster.Pick(k.route)
 	}

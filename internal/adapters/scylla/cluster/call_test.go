@@ -46,7 +46,7 @@ func TestRepliesReachTheirCallersWhenStreamsRunOut(t *testing.T) {
 			})
 		}
 	})
-	h.await("all replies", func() bool { return h.Waiting() == 0 })
+	h.await("all replies", func() bool { return h.waiting == 0 })
 	for i, o := range answers {
 		if got := h.cell(o); !bytes.Equal(got, number(i)) {
 			t.Fatalf("call %d got %x", i, got)

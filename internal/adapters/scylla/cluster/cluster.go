@@ -1,5 +1,6 @@
-// Package cluster is the back end for ScyllaDB and Cassandra: it follows the
-// nodes and the schema, and carries requests to them.
+// Package cluster is the client for ScyllaDB and Cassandra. It carries requests
+// to the nodes, from [Cluster.Do] through pool.go to conn.go, and it follows the
+// nodes and the schema, from control.go on.
 //
 // Everything but New and Run is called on the loop and never blocks. A done
 // function is called exactly once, on the loop, in bounded time, and never before
@@ -133,7 +134,7 @@ func (c *Cluster) stop() {
 // get to see it, so only the log names the nodes.
 func (c *Cluster) Err() error {
 	switch {
-	case c.schema.keyspaces != nil && slices.ContainsFunc(c.nodes, (*Node).Up):
+	case c.schema.keyspaces != nil && slices.ContainsFunc(c.nodes, (*Node).up):
 		return nil
 	case c.controlErr != nil && !c.stopped:
 		return fmt.Errorf("the store is unreachable: %w", c.controlErr)
@@ -156,9 +157,6 @@ func (c *Cluster) noNode() error {
 func (c *Cluster) Tried() bool {
 	return c.tried && (c.Err() == nil || !slices.ContainsFunc(c.nodes, func(n *Node) bool { return !n.tried }))
 }
-
-// Waiting returns how many requests have not been answered.
-func (c *Cluster) Waiting() int { return c.waiting }
 
 // Own returns the session of Portside's own role.
 func (c *Cluster) Own() Session { return c.own }

@@ -10,8 +10,8 @@ import (
 	"io"
 	"net"
 	"slices"
-	"strings"
 
+	"github.com/portside-db/portside/internal/adapters/scylla/statement"
 	"github.com/portside-db/portside/internal/certs"
 	"github.com/portside-db/portside/internal/cql"
 	"github.com/portside-db/portside/internal/loop"
@@ -59,7 +59,7 @@ func (c *Cluster) dial(ctx context.Context, addr string, s Session, events []str
 			return err
 		}
 		if s.Keyspace != "" {
-			use := cql.AppendLongText(nil, `USE "`+strings.ReplaceAll(s.Keyspace, `"`, `""`)+`"`)
+			use := cql.AppendLongText(nil, "USE "+statement.Quote(s.Keyspace))
 			_, err = h.ask(cql.OpQuery, append(cql.AppendShort(use, int(cql.One)), 0), cql.OpResult)
 		}
 		if err == nil && events != nil {

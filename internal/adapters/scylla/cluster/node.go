@@ -1,12 +1,9 @@
 package cluster
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"sort"
-	"time"
 
 	"github.com/portside-db/portside/internal/loop"
 )
@@ -25,11 +22,8 @@ type Node struct {
 	pools  map[Session]*pool
 }
 
-// Addr returns the address at which the node is dialled.
-func (n *Node) Addr() string { return n.addr }
-
-// Up reports whether the node can be given requests.
-func (n *Node) Up() bool { return n.watch != nil && n.watch.link.Open() }
+// up reports whether the node can be given requests.
+func (n *Node) up() bool { return n.watch != nil && n.watch.link.Open() }
 
 func (n *Node) unreachable() error { return fmt.Errorf("a node of the store is down: %w", n.down) }
 
@@ -84,84 +78,10 @@ var errLeft = errors.New("it has left the cluster")
 func (c *Cluster) stopNode(n *Node) {
 	c.cfg.Log.Info("node has left", "addr", n.addr)
 	n.cancel()
-	if n.Up() {
+	if n.up() {
 		n.watch.link.Close(errLeft)
 	}
 	for _, p := range n.pools {
 		p.close(errLeft)
 	}
-}
-
-// Route says where a request should go. The zero Route is any node.
-type Route struct {
-	Token    int64
-	HasToken bool
-	// Node, if set, is the only node that may be used.
-	Node *Node
-	// Avoid asks for another node than the first choice, if there is one.
-	Avoid bool
-	// SendBy, unless zero, is the latest at which the request may leave.
-	SendBy time.Time
-}
-
-type ringEntry struct {
-	token int64
-	node  *Node
-}
-
-// Pick returns the node for a route, or nil if none is up.
-func (c *Cluster) Pick(r Route) *Node {
-	first := c.pick(r, nil)
-	if !r.Avoid {
-		return first
-	}
-	return cmp.Or(c.pick(r, first), first)
-}
-
-// Replicas returns how many a keyspace needs to be as available as any: at least three, if there are so many nodes.
-func (c *Cluster) Replicas() int {
-	replicas := 3
-	for _, ks := range c.schema.keyspaces {
-		replicas = max(replicas, 2*ks.Quorum-1)
-	}
-	return max(min(replicas, len(c.nodes)), 1)
-}
-
-func (c *Cluster) pick(r Route, avoid *Node) *Node {
-	switch {
-	case r.Node != nil:
-		if r.Node != avoid && r.Node.Up() {
-			return r.Node
-		}
-		return nil
-	case r.HasToken && len(c.ring) > 0:
-		if n := c.replica(r.Token, avoid); n != nil {
-			return n
-		}
-	}
-	for range c.nodes {
-		c.nextNode = (c.nextNode + 1) % len(c.nodes)
-		if n := c.nodes[c.nextNode]; n != avoid && n.Up() {
-			return n
-		}
-	}
-	return nil
-}
-
-// replica walks the ring as the store does when it places replicas: the token's
-// owner comes first, and then other racks before its own.
-func (c *Cluster) replica(token int64, avoid *Node) *Node {
-	first := sort.Search(len(c.ring), func(i int) bool { return c.ring[i].token >= token })
-	owner := c.ring[first%len(c.ring)].node
-	var sameRack *Node
-	for i := range c.ring {
-		switch n := c.ring[(first+i)%len(c.ring)].node; {
-		case n == avoid || !n.Up():
-		case n == owner || n.rack != owner.rack:
-			return n
-		case sameRack == nil:
-			sameRack = n
-		}
-	}
-	return sameRack
 }

@@ -98,7 +98,7 @@ func (p *pool) submit(j job) {
 	switch cn := p.withRoom(); {
 	case cn != nil && p.queue.Len() == 0:
 		j.write(cn)
-	case p.closed || p.cluster.stopped || !p.node.Up():
+	case p.closed || p.cluster.stopped || !p.node.up():
 		j.unsent(p.node.unreachable())
 	case p.queue.Len() >= maxQueued:
 		j.unsent(fmt.Errorf("the store is not keeping up: %d requests are waiting for a connection", maxQueued))

@@ -8,7 +8,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/portside-db/portside/internal/cql"
 	"github.com/portside-db/portside/internal/fifo"
 	"github.com/portside-db/portside/internal/loop"
 )
@@ -52,6 +51,15 @@ type load struct {
 func (c *Cluster) Keyspace(name string) (ks *Keyspace, fresh bool) {
 	s := &c.schema
 	return s.keyspaces[name], s.complete && c.events.link.Open() && s.stale[name] == 0
+}
+
+// Replicas returns how many a keyspace needs to be as available as any: at least three, if there are so many nodes.
+func (c *Cluster) Replicas() int {
+	replicas := 3
+	for _, ks := range c.schema.keyspaces {
+		replicas = max(replicas, 2*ks.Quorum-1)
+	}
+	return max(min(replicas, len(c.nodes)), 1)
 }
 
 // Reload calls done after a load of the keyspace that starts after this call.
@@ -143,49 +151,4 @@ func keepUnchanged(old, ks *Keyspace) *Keyspace {
 		return old
 	}
 	return ks
-}
-
-// missedEvents makes up for the events of the time without an event connection.
-// A keyspace of which some event was heard gets only one more, for the whole of it.
-func missedEvents(before, after map[string]*Keyspace, heard map[string]uint64) (bodies [][]byte) {
-	announce := func(fields ...string) {
-		body := cql.AppendText(nil, "SCHEMA_CHANGE")
-		for _, field := range fields {
-			body = cql.AppendText(body, field)
-		}
-		bodies = append(bodies, body)
-	}
-	for name := range before {
-		if after[name] == nil {
-			announce("DROPPED", "KEYSPACE", name)
-		}
-	}
-	for name, ks := range after {
-		old := before[name]
-		switch {
-		case old == ks:
-			continue
-		case heard[name] != 0:
-			announce("UPDATED", "KEYSPACE", name)
-			continue
-		case old == nil:
-			announce("CREATED", "KEYSPACE", name)
-			old = &Keyspace{}
-		case old.Quorum != ks.Quorum || !maps.Equal(old.Aggregates, ks.Aggregates):
-			announce("UPDATED", "KEYSPACE", name)
-		}
-		for table := range old.Tables {
-			if ks.Tables[table] == nil {
-				announce("DROPPED", "TABLE", name, table)
-			}
-		}
-		for table, now := range ks.Tables {
-			if was := old.Tables[table]; was == nil {
-				announce("CREATED", "TABLE", name, table)
-			} else if was != now {
-				announce("UPDATED", "TABLE", name, table)
-			}
-		}
-	}
-	return bodies
 }

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/portside-db/portside/internal/adapters/scylla/cqltype"
@@ -82,17 +81,14 @@ func (r *schemaReader) readKeyspaces() {
 }
 
 func quorum(replication map[string]string, dataCenter string) int {
-	// "3/1" is three replicas, one of them transient.
-	factor, _, _ := strings.Cut(cmp.Or(replication[dataCenter], replication["replication_factor"]), "/")
-	replicas, _ := strconv.Atoi(factor)
-	return replicas/2 + 1
+	return ReplicationFactor(replication, dataCenter)/2 + 1
 }
 
 func (r *schemaReader) readTables() {
 	var name, id string
 	add := func(view bool) func() {
 		return func() {
-			r.keyspaces[r.keyspace].Tables[name] = &Table{Keyspace: r.keyspace, Name: name, ID: id, View: view, ByName: map[string]*Column{}}
+			r.keyspaces[r.keyspace].Tables[name] = &Table{Keyspace: r.keyspace, Name: name, id: id, View: view, ByName: map[string]*Column{}}
 		}
 	}
 	r.each("tables", "table_name, id", add(false), &name, &id)
@@ -118,7 +114,7 @@ func (r *schemaReader) readColumns() {
 		}
 		column := &Column{
 			Name: name, Type: cqltype.Parse(spelling, r.userTypes[r.keyspace]), Kind: Regular,
-			Position: position, Descending: strings.EqualFold(order, "desc"),
+			position: position, Descending: strings.EqualFold(order, "desc"),
 		}
 		if known, ok := columnKinds[kind]; ok {
 			column.Kind = known
@@ -143,11 +139,11 @@ func (r *schemaReader) readColumns() {
 func (t *Table) arrange() {
 	for _, column := range t.Columns {
 		if column.Kind > Clustering {
-			column.Position = -1
+			column.position = -1
 		}
 	}
 	slices.SortFunc(t.Columns, func(a, b *Column) int {
-		return cmp.Or(cmp.Compare(a.Kind, b.Kind), cmp.Compare(a.Position, b.Position), cmp.Compare(a.Name, b.Name))
+		return cmp.Or(cmp.Compare(a.Kind, b.Kind), cmp.Compare(a.position, b.position), cmp.Compare(a.Name, b.Name))
 	})
 	for _, column := range t.Columns {
 		switch column.Kind {

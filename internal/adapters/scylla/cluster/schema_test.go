@@ -34,7 +34,7 @@ func TestSchemaFollowsTheStore(t *testing.T) {
 	before := h.keyspace(name)
 	table, got := before.Tables["t"], ""
 	for _, c := range table.Columns {
-		got += fmt.Sprintf("%s:%d:%d:%t ", c.Name, c.Kind, c.Position, c.Descending)
+		got += fmt.Sprintf("%s:%d:%d:%t ", c.Name, c.Kind, c.position, c.Descending)
 	}
 	if want := "b:0:0:false A:0:1:false d:1:0:true c:1:1:false z:2:-1:false v:3:-1:false "; got != want {
 		t.Errorf("columns are %q, want %q", got, want)

@@ -78,7 +78,7 @@ func (c *Cluster) setTopology(t topology) {
 	c.nodes, c.ring, c.cqlVersion = nil, nil, t.cqlVersion
 	for _, m := range t.members {
 		var n *Node
-		if i := slices.IndexFunc(old, func(n *Node) bool { return n.id == m.id && (n.addr == m.addr || n.Up()) }); i >= 0 {
+		if i := slices.IndexFunc(old, func(n *Node) bool { return n.id == m.id && (n.addr == m.addr || n.up()) }); i >= 0 {
 			n = old[i]
 		} else {
 			n = c.startNode(m)

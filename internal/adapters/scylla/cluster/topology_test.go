@@ -16,8 +16,8 @@ func (h *harness) awaitUp(addrs ...string) {
 	h.await("exactly these to be up: "+strings.Join(addrs, " "), func() bool {
 		var up []string
 		for _, n := range h.nodes {
-			if n.Up() {
-				up = append(up, n.Addr())
+			if n.up() {
+				up = append(up, n.addr)
 			}
 		}
 		slices.Sort(up)
@@ -45,9 +45,9 @@ func TestFollowsNewDownAndUpNodes(t *testing.T) {
 		for range tokens.Int() {
 			token, _ := strconv.ParseInt(string(tokens.Bytes()), 10, 64)
 			if got := on(h, func() *Node { return h.Pick(Route{Token: token, HasToken: true}) }); got != n {
-				t.Errorf("token %d of %s goes to %s", token, n.Addr(), got.Addr())
+				t.Errorf("token %d of %s goes to %s", token, n.addr, got.addr)
 			}
-			if n.Addr() == nodes.Addr {
+			if n.addr == nodes.Addr {
 				contact = Route{Token: token, HasToken: true, Node: n}
 			}
 		}

@@ -16,7 +16,7 @@ func FuzzEvalGivesValidValues(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, spelling, text string, bound []byte) {
 		typ := Parse(spelling, userTypes)
-		if value, err := (spelled{text, [][]byte{bound}}).eval(typ); err == nil && typ.Validate(value) != nil {
+		if value, err := (spelled{text, [][]byte{bound}}).eval(typ); err == nil && typ.validate(value) != nil {
 			t.Errorf("%x is not valid", value)
 		}
 	})
@@ -49,7 +49,7 @@ func FuzzCompareIsAnOrder(f *testing.F) {
 		if typ.Compare(a, a) != 0 || typ.Compare(a, b) != -typ.Compare(b, a) {
 			t.Error("not antisymmetric")
 		}
-		valid := typ.Validate(a) == nil && typ.Validate(b) == nil && typ.Validate(c) == nil
+		valid := typ.validate(a) == nil && typ.validate(b) == nil && typ.validate(c) == nil
 		if valid && typ.Compare(a, b) <= 0 && typ.Compare(b, c) <= 0 && typ.Compare(a, c) > 0 {
 			t.Error("not transitive")
 		}

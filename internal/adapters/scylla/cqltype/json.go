@@ -14,10 +14,10 @@ func (t *Type) FromJSON(raw []byte) ([]byte, error) {
 	if !utf8.Valid(raw) || !json.Valid(raw) {
 		return nil, errInvalid
 	}
-	return t.fromJSON(bytes.TrimSpace(raw))
+	return t.fromValidJSON(bytes.TrimSpace(raw))
 }
 
-func (t *Type) fromJSON(raw []byte) ([]byte, error) {
+func (t *Type) fromValidJSON(raw []byte) ([]byte, error) {
 	switch raw[0] {
 	case 'n':
 		return nil, nil
@@ -74,7 +74,7 @@ func (t *Type) fromArray(raw []byte) ([]byte, error) {
 	elements := make([][]byte, len(items))
 	for i, item := range items {
 		var err error
-		if elements[i], err = t.child(i).fromJSON(item); err != nil {
+		if elements[i], err = t.child(i).fromValidJSON(item); err != nil {
 			return nil, err
 		}
 	}
@@ -123,7 +123,7 @@ func (t *Type) fromObject(raw []byte) ([]byte, error) {
 		if err != nil {
 			return nil, err
 		}
-		value, err := t.children[1].fromJSON(m.value)
+		value, err := t.children[1].fromValidJSON(m.value)
 		if err != nil {
 			return nil, err
 		}
@@ -155,7 +155,7 @@ func (t *Type) recordFromMembers(all []member) ([]byte, error) {
 		}
 		seen[field] = true
 		var err error
-		if elements[field], err = t.children[field].fromJSON(m.value); err != nil {
+		if elements[field], err = t.children[field].fromValidJSON(m.value); err != nil {
 			return nil, err
 		}
 	}

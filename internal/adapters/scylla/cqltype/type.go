@@ -1,6 +1,8 @@
 // Package cqltype turns CQL terms into the bytes that a store uses as keys, and
 // orders those as the store does. It returns an error wherever only the store
 // knows the bytes, or ScyllaDB and Cassandra may disagree on them.
+//
+// Start at [Parse], then [Type.Eval] and [Type.Compare].
 package cqltype
 
 import (

@@ -24,8 +24,8 @@ const (
 	doubleNaN = 0x7FF8000000000000
 )
 
-// Validate returns an error unless value is null or well formed.
-func (t *Type) Validate(value []byte) error {
+// validate returns an error unless value is null or well formed.
+func (t *Type) validate(value []byte) error {
 	switch {
 	case value == nil:
 		return nil
@@ -47,7 +47,7 @@ func (t *Type) Validate(value []byte) error {
 		if part == nil && t.isCollection() {
 			return errInvalid
 		}
-		if err := t.child(i).Validate(part); err != nil {
+		if err := t.child(i).validate(part); err != nil {
 			return err
 		}
 	}
@@ -80,7 +80,7 @@ func (t *Type) validNative(v []byte) bool {
 
 // normalize returns a bound value as the store would keep it.
 func (t *Type) normalize(value []byte) ([]byte, error) {
-	if err := t.Validate(value); err != nil {
+	if err := t.validate(value); err != nil {
 		return nil, err
 	}
 	if t.kind < list || t.canonical(value) {

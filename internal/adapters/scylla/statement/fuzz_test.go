@@ -56,9 +56,6 @@ func checkSpan(t *testing.T, text string, s Span, after int) int {
 }
 
 func checkStatement(t *testing.T, text string, s *Statement, markers, end int) int {
-	for _, selector := range s.Selectors {
-		end = checkSpan(t, text, selector.Span, end)
-	}
 	if s.Table != "" {
 		end = checkSpan(t, text, Span{s.NameStart, s.NameStart + 1}, max(end, s.SelectorsEnd))
 		if !Mentions(text, s.Table) {

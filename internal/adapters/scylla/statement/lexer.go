@@ -113,6 +113,9 @@ func quoted(s string) int {
 	}
 }
 
+// Quote spells a name so that the store takes it as it is.
+func Quote(name string) string { return `"` + strings.ReplaceAll(name, `"`, `""`) + `"` }
+
 func unquote(s string) string {
 	switch s[0] {
 	case '$':

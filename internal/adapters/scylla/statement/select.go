@@ -67,7 +67,7 @@ func tail(list []string, first int) []string {
 }
 
 func (p *parser) selector() Selector {
-	start, first := p.token.Start, len(p.names)
+	first := len(p.names)
 	t, _ := p.expression()
 	s := Selector{Names: tail(p.names, first)}
 	if t.Kind == columnTerm {
@@ -83,7 +83,6 @@ func (p *parser) selector() Selector {
 	if p.word("as") {
 		p.name()
 	}
-	s.Span = Span{start, p.end}
 	return s
 }
 

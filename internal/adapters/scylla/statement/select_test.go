@@ -45,7 +45,7 @@ func TestSelectors(t *testing.T) {
 			t.Fatalf("%s: %v", c.text, err)
 		}
 		got := s.Selectors[1]
-		if text[got.Start:got.End] != c.text || s.SelectorsEnd != got.End ||
+		if !strings.HasSuffix(text[:s.SelectorsEnd], ", "+c.text) ||
 			got.Column != c.column || got.Function != c.function || got.Argument != c.argument ||
 			!slices.Equal(got.Names, strings.Fields(c.names)) || !slices.Equal(s.Functions, strings.Fields(c.functions)) {
 			t.Errorf("%s: got %+v with functions %q", c.text, got, s.Functions)

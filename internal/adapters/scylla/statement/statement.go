@@ -1,5 +1,7 @@
 // Package statement parses CQL far enough to tell what a statement touches. It
 // knows no schema, and leaves judging validity to the store.
+//
+// Start at [Statement], which is what [Parse] returns.
 package statement
 
 // Kind is what a statement does.
@@ -67,7 +69,6 @@ type Marker struct {
 
 // Selector is one output column of a SELECT.
 type Selector struct {
-	Span
 	// Column is set when the selector is a bare column, perhaps with an alias.
 	Column string
 	// Function is set when the selector is one call, without keyspace or in system,
