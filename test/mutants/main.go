@@ -66,12 +66,14 @@ func remove(r rule) error {
 		return err
 	}
 	pkg, test := path.Split(r.test)
-	out, err := exec.CommandContext(context.Background(), "go", "test", "-vet=off", "-timeout=60s", "-failfast", "-overlay", overlay,
-		"-run", "^"+test+"$", "./"+cmp.Or(pkg, simDir)).CombinedOutput()
+	cmd := exec.CommandContext(context.Background(), "go", "test", "-vet=off", "-timeout=3m", "-failfast", "-run", "^"+test+"$", "./"+cmp.Or(pkg, simDir))
+	// In the environment, the overlay also reaches a program that the test builds.
+	cmd.Env = append(os.Environ(), "GOFLAGS="+os.Getenv("GOFLAGS")+" '-overlay="+overlay+"'")
+	out, err := cmd.CombinedOutput()
 	switch {
 	case err == nil:
 		return errors.New(r.test + " still passes")
-	case !bytes.Contains(out, []byte("--- FAIL: "+test)):
+	case !bytes.Contains(out, []byte("--- FAIL: "+test)) || bytes.Contains(out, []byte("building portside")):
 		return fmt.Errorf("the test did not get to fail: %w\n%s", err, out)
 	}
 	return nil
@@ -86,7 +88,11 @@ func writeOverlay(dir string, r rule) (string, error) {
 		return "", fmt.Errorf("%s has %q %d times, not once", r.file, r.old, n)
 	}
 	mutant, overlay := filepath.Join(dir, "mutant.go"), filepath.Join(dir, "overlay.json")
-	mapping, err := json.Marshal(map[string]map[string]string{"Replace": {r.file: mutant}})
+	original, err := filepath.Abs(r.file)
+	if err != nil {
+		return "", err
+	}
+	mapping, err := json.Marshal(map[string]map[string]string{"Replace": {original: mutant}})
 	return overlay, errors.Join(err,
 		os.WriteFile(mutant, []byte(strings.Replace(string(source), r.old, r.with, 1)), 0o600),
 		os.WriteFile(overlay, mapping, 0o600))

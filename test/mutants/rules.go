@@ -16,6 +16,7 @@ const (
 	routeDir  = "internal/proxy/route/"
 	shardsDir = "internal/adapters/redis/shards/"
 	simDir    = "internal/proxy/sim/"
+	xdsDir    = "internal/xds/"
 	crashes   = "TestACrashAtEveryStepOfTheCommit"
 	random    = "TestRandomRunsKeepTheGuarantee"
 )
@@ -296,5 +297,20 @@ var rules = []rule{
 		"a write is not sent twice", routeDir + "route.go",
 		" && !req.Op.Write", "",
 		routeDir + "TestOnlyReadsAreSentAgainWhenTheOldHolderIsSilent",
+	},
+	{
+		"an Envoy stays with a ready sidecar", xdsDir + "steer.go",
+		"current == ready || current == leaving || c.offers[c.best()].fitness <= current", "c.best() == e.sidecar",
+		xdsDir + "TestAnEnvoyLeavesOnlyForAFitterSidecar",
+	},
+	{
+		"a move releases the old sidecar first", xdsDir + "steer.go",
+		"assignment{former: e.sidecar}", "assignment{sidecar: c.best()}",
+		xdsDir + "TestAMoveReleasesTheOldSidecarBeforeItAssignsTheNew",
+	},
+	{
+		"a move closes Envoy's old connections", xdsDir + "resources.go",
+		"CloseConnectionsOnHostHealthFailure: true", "CloseConnectionsOnHostHealthFailure: false",
+		"test/mesh/TestAMoveClosesOldConnectionsBeforeItOpensNewOnes",
 	},
 }
