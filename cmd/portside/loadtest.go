@@ -115,7 +115,9 @@ Exits with 1 if --max-overhead is exceeded, and 2 if the run fails.`,
 	flags.StringVar(&output.jsonFile, "json", "", "write all figures to this `file`")
 	flags.StringVar(&output.htmlFile, "html", "", "write a self-contained report to this `file`")
 	flags.Var((*percentage)(&output.maxOverhead), "max-overhead", "exit with 1 if port's throughput is further than this below simple's")
-	flags.Lookup("skews").DefValue, flags.Lookup("fractions").DefValue = fmt.Sprint(o.Skews), fmt.Sprint(o.Fractions)
+	for name, values := range map[string][]float64{"skews": o.Skews, "fractions": o.Fractions} {
+		flags.Lookup(name).DefValue = strings.ReplaceAll(fmt.Sprint(values), " ", ",") // not pflag's six decimals
+	}
 	return cmd
 }
 
