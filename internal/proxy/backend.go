@@ -23,11 +23,11 @@ type backend interface {
 	// adopt has requests planned for a roster from now on.
 	adopt(*roster.Roster, *front.Front)
 	// open returns a member's shards, for as long as ctx lasts.
-	open(ctx context.Context, r *roster.Roster, member int, keeper *lease.Keeper) share
+	open(ctx context.Context, r *roster.Roster, member int, keeper *lease.Keeper) shareStore
 }
 
-// share is the part of the store that one owner serves.
-type share interface {
+// shareStore is the part of the store that one owner serves.
+type shareStore interface {
 	protocol.Store
 	Err() error
 	Tried() bool

@@ -2,10 +2,9 @@ package proxy
 
 import (
 	"context"
-	"fmt"
+	"crypto/tls"
 
 	"github.com/portside-db/portside/internal/adapters/scylla"
-	"github.com/portside-db/portside/internal/certs"
 	"github.com/portside-db/portside/internal/config"
 	"github.com/portside-db/portside/internal/protocol"
 	"github.com/portside-db/portside/internal/proxy/cqlserver"
@@ -15,10 +14,10 @@ import (
 	"github.com/portside-db/portside/internal/proxy/roster"
 )
 
-// cqlBackend is also each of its shares, which have no state of their own.
+// cqlBackend is also the shareStore of every share, since those have no state of their own.
 type cqlBackend struct{ *scylla.Adapter }
 
-func newCQLBackend(n *node) (cqlBackend, error) {
+func newCQLBackend(n *node, secure *tls.Config) cqlBackend {
 	cfg := scylla.Config{
 		Loop: n.loop, Clock: n.clock, Deployment: n.cfg.Deployment, Timeout: n.cfg.Timeout, Log: n.log,
 		RejectUnguarded: n.cfg.RejectUnguarded, MaxImageBytes: n.cfg.Window.MaxImageBytes,
@@ -28,10 +27,6 @@ func newCQLBackend(n *node) (cqlBackend, error) {
 			}
 		},
 	}
-	secure, err := certs.Client(certs.Files(n.cfg.TLS.Store), n.log)
-	if err != nil {
-		return cqlBackend{}, fmt.Errorf("tls.store: %w", err)
-	}
 	for _, e := range n.cfg.Endpoints() {
 		cfg.Contacts, cfg.User, cfg.Password = append(cfg.Contacts, e.Addr), e.User, e.Password
 		if e.TLS {
@@ -40,7 +35,7 @@ func newCQLBackend(n *node) (cqlBackend, error) {
 	}
 	b := cqlBackend{scylla.New(cfg)}
 	n.spawn(n.ctx, b.Run)
-	return b, nil
+	return b
 }
 
 func (cqlBackend) ownWrites() protocol.OwnWrites { return nil }
@@ -53,7 +48,7 @@ func (b cqlBackend) adopt(r *roster.Roster, f *front.Front) {
 	})
 }
 
-func (b cqlBackend) open(context.Context, *roster.Roster, int, *lease.Keeper) share {
+func (b cqlBackend) open(context.Context, *roster.Roster, int, *lease.Keeper) shareStore {
 	b.Fence()
 	b.Audit()
 	return b

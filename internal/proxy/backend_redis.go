@@ -2,10 +2,9 @@ package proxy
 
 import (
 	"context"
-	"fmt"
+	"crypto/tls"
 
 	"github.com/portside-db/portside/internal/adapters/redis"
-	"github.com/portside-db/portside/internal/certs"
 	"github.com/portside-db/portside/internal/ketama"
 	"github.com/portside-db/portside/internal/protocol"
 	"github.com/portside-db/portside/internal/proxy/front"
@@ -23,12 +22,8 @@ type redisBackend struct {
 	auditor *redis.Auditor
 }
 
-func newRedisBackend(n *node) (*redisBackend, error) {
+func newRedisBackend(n *node, secure *tls.Config) (*redisBackend, error) {
 	cfg, layout := n.cfg, &redis.Layout{Cluster: n.cfg.RedisCluster()}
-	secure, err := certs.Client(certs.Files(cfg.TLS.Store), n.log)
-	if err != nil {
-		return nil, fmt.Errorf("tls.store: %w", err)
-	}
 	var servers []ketama.Server
 	for _, e := range cfg.Endpoints() {
 		at := redis.Endpoint{Addr: e.Addr, User: e.User, Password: e.Password}
@@ -38,6 +33,7 @@ func newRedisBackend(n *node) (*redisBackend, error) {
 		layout.Endpoints, servers = append(layout.Endpoints, at), append(servers, ketama.Server{Addr: e.Addr, Name: e.Name, Weight: e.Weight})
 	}
 	if cfg.Ketama != nil {
+		var err error
 		if layout.Ring, err = ketama.New(servers, cfg.Ketama.Hash, cfg.Ketama.HashTag); err != nil {
 			return nil, err
 		}
@@ -74,13 +70,13 @@ func (b *redisBackend) adopt(r *roster.Roster, _ *front.Front) {
 	}
 }
 
-func (b *redisBackend) open(ctx context.Context, r *roster.Roster, member int, keeper *lease.Keeper) share {
+func (b *redisBackend) open(ctx context.Context, r *roster.Roster, member int, keeper *lease.Keeper) shareStore {
 	n := b.node
 	store := redis.NewStore(redis.StoreConfig{
 		Loop: n.loop, Layout: b.Layout, Commands: b.Commands, Owns: r.Members[member].Shards(),
 		Deployment: n.cfg.Deployment, Roster: r.Digest(),
 		Holds: func(shard int) error {
-			if err := ctx.Err(); err != nil {
+			if ctx.Err() != nil {
 				return errTenureOver
 			}
 			return keeper.Holds(shard)

@@ -66,10 +66,14 @@ type node struct {
 func newNode(ctx context.Context, cfg *config.Config, lp *loop.Loop, workers *sync.WaitGroup, log *slog.Logger) (n *node, err error) {
 	n = &node{cfg: cfg, loop: lp, log: log, ctx: ctx, workers: workers, startedAt: lp.Now()}
 	n.clock = versionclock.New(func() time.Time { return lp.Now().Add(cfg.Clock.Offset) }, cfg.Clock.MaxAhead)
+	secure, err := certs.Client(certs.Files(cfg.TLS.Store), log)
+	if err != nil {
+		return nil, fmt.Errorf("tls.store: %w", err)
+	}
 	if cfg.CQL() {
-		n.backend, err = newCQLBackend(n)
+		n.backend = newCQLBackend(n, secure)
 	} else {
-		n.backend, err = newRedisBackend(n)
+		n.backend, err = newRedisBackend(n, secure)
 	}
 	n.leases = lease.Env{Registers: n.backend, Now: lp.Now, Clock: n.clock, ID: rand.Text(), Duration: cfg.Lease}
 	return n, err

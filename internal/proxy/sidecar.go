@@ -1,5 +1,10 @@
 // Package proxy runs a Portside sidecar: a front for applications and, if the
 // roster says so, the owner of a share of the keys.
+//
+// This package wires the parts together. Begin at Start: a Sidecar has one node on its
+// loop, the node an era for the roster in force, and the era a tenure for each share that it
+// holds. A request goes through the packages below: intake, respserver or cqlserver, front,
+// route, peer and owner.
 package proxy
 
 import (
@@ -128,9 +133,6 @@ func (s *Sidecar) bind(cfg *config.Config, r *roster.Roster) error {
 		if *port.listener, err = (&net.ListenConfig{}).Listen(context.Background(), "tcp", port.addr); err != nil {
 			return fmt.Errorf("cannot listen for %s: %w", port.what, err)
 		}
-	}
-	if s.clients == nil {
-		return errors.New("no address to listen on for applications")
 	}
 	if files := certs.Files(cfg.TLS.Clients); files.CertFile != "" {
 		secure, err := certs.Server(files, s.log)

@@ -33,7 +33,7 @@ type tenure struct {
 	share  int
 	epoch  versionclock.Stamp
 	keeper *lease.Keeper
-	store  share
+	store  shareStore
 	owner  *owner.Owner
 	cancel context.CancelFunc
 

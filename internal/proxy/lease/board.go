@@ -58,9 +58,6 @@ func (b *Board) Differs() bool {
 	return (!b.member || b.refused || b.served) && b.digest != "" && !b.Changing() && !b.Agreed()
 }
 
-// Generation rises with each change.
-func (b *Board) Generation() uint64 { return b.charter.rec.Generation }
-
 func (b *Board) agreed(digest string) bool { return b.digest == digest && !b.Changing() }
 
 // Err reports why the sidecar's roster is not known to be in force, or nil.

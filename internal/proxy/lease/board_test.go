@@ -96,8 +96,8 @@ func TestABoardThatIsBehindLeavesALaterGenerationAlone(t *testing.T) {
 	s.a.draining, s.b.draining = true, true
 	s.runFor(12 * duration)
 	var rec record
-	if err := decode(leaseRegister(3), s.values[leaseRegister(3)], &rec); err != nil || rec.Generation != s.b.board.Generation() {
-		t.Errorf("the lease has gone back from generation %d to %+v (%v)", s.b.board.Generation(), rec, err)
+	if err := decode(leaseRegister(3), s.values[leaseRegister(3)], &rec); err != nil || rec.Generation != s.b.board.charter.rec.Generation {
+		t.Errorf("the lease has gone back from generation %d to %+v (%v)", s.b.board.charter.rec.Generation, rec, err)
 	}
 }
 

@@ -58,8 +58,8 @@ func TestRecordsOfVersion1AreLookedForWhereTheyWerePut(t *testing.T) {
 func TestRecordsOfVersion1AreUnderstood(t *testing.T) {
 	w, a := startOn(charterV1, sealedV1, leaseV1)
 	w.runFor(2 * duration)
-	if epoch := a.keepers[0].Epoch(); a.keepers[0].Err() != nil || epoch <= 1800000050000000 || a.board.Generation() != 7 {
-		t.Errorf("the sealed lease gave %v, at epoch %d of generation %d", a.keepers[0].Err(), epoch, a.board.Generation())
+	if epoch := a.keepers[0].Epoch(); a.keepers[0].Err() != nil || epoch <= 1800000050000000 || a.board.charter.rec.Generation != 7 {
+		t.Errorf("the sealed lease gave %v, at epoch %d of generation %d", a.keepers[0].Err(), epoch, a.board.charter.rec.Generation)
 	}
 	mentions(t, a.keepers[1].Err(), "the lease of b has yet to run out")
 	w.runFor(2 * duration)

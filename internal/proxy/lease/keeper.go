@@ -44,6 +44,7 @@ type Keeper struct {
 	Lost    func(cause error)
 }
 
+// site is the lease of one such group.
 type site struct {
 	watched[record]
 	// until and ceiling are zero unless the lease is held.

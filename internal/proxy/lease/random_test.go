@@ -87,7 +87,7 @@ func (w *storm) calm() error {
 		applying := false
 		for _, s := range w.sidecars {
 			applying = applying || s.applies && !s.dead
-			s.dead = s.dead || !s.applies && s.board.Generation() == c.Generation && !s.board.Changing() && !s.board.Agreed()
+			s.dead = s.dead || !s.applies && s.board.charter.rec.Generation == c.Generation && !s.board.Changing() && !s.board.Agreed()
 		}
 		w.startMembers(c.Roster)
 		return w.broken != nil || !applying && c.Next == nil && w.allHeld()

@@ -1,3 +1,8 @@
+// Package peer carries requests from fronts to owners: by a function call within
+// one sidecar, and otherwise over one multiplexed, batched TCP connection.
+//
+// Start at Client, a front's end of a connection. Server is the other end, and Local the
+// function call. hello.go, wire.go and beat.go give the bytes.
 package peer
 
 import (
@@ -31,7 +36,7 @@ type ClientConfig struct {
 	// Heartbeat gets the replies to the link's own pings, and may find fault with
 	// one. The link then begins no work until a later one passes.
 	Heartbeat func(protocol.Reply) error
-	// Lost, unless nil, hears that a connection has ended.
+	// Lost hears that a connection has ended.
 	Lost func()
 	// Traffic is added to.
 	Traffic *Traffic
@@ -100,9 +105,11 @@ func (c *Client) Run(ctx context.Context) {
 	})
 }
 
+func (c *Client) up() bool { return c.conn != nil && c.conn.Open() }
+
 // Err reports why the link is down, or nil.
 func (c *Client) Err() error {
-	if c.conn != nil && c.conn.Open() {
+	if c.up() {
 		return nil
 	}
 	cause := c.down
@@ -114,7 +121,7 @@ func (c *Client) Err() error {
 
 // Quiet implements route.Sidecar.
 func (c *Client) Quiet() bool {
-	return c.conn == nil || !c.conn.Open() || time.Duration(c.silentTicks)*loop.TickInterval > 3*heartbeatInterval
+	return !c.up() || time.Duration(c.silentTicks)*loop.TickInterval > 3*heartbeatInterval
 }
 
 // Tried reports whether the link has heard the owner's clock, or has failed to.
@@ -138,12 +145,12 @@ func (c *Client) write(epoch versionclock.Stamp, req *protocol.Request, done fun
 		return fmt.Errorf("sidecar %s is not keeping up: %d MiB are waiting for it", c.cfg.Name, maxUnsentBytes>>20)
 	}
 	if done == nil {
-		out, err := c.append(0, epoch, req)
+		out, err := c.encode(0, epoch, req)
 		c.conn.Queue(out)
 		return err
 	}
 	c.lastID++
-	out, err := c.append(c.lastID, epoch, req)
+	out, err := c.encode(c.lastID, epoch, req)
 	c.conn.Send(out)
 	if err == nil {
 		c.pending[c.lastID] = done
@@ -151,7 +158,7 @@ func (c *Client) write(epoch versionclock.Stamp, req *protocol.Request, done fun
 	return err
 }
 
-func (c *Client) append(id uint64, epoch versionclock.Stamp, req *protocol.Request) ([]byte, error) {
+func (c *Client) encode(id uint64, epoch versionclock.Stamp, req *protocol.Request) ([]byte, error) {
 	out, err := appendRequest(c.conn.Output(), id, epoch, req)
 	c.cfg.Traffic.Sent += uint64(len(out) - len(c.conn.Output()))
 	return out, err
@@ -181,9 +188,7 @@ func (c *Client) Data(b []byte) int {
 // Closed implements loop.Handler.
 func (c *Client) Closed(cause error) {
 	c.setDown(cause)
-	if c.cfg.Lost != nil {
-		c.cfg.Lost()
-	}
+	c.cfg.Lost()
 	failure := protocol.Reply{Result: protocol.Failure(protocol.Unknown, c.Err().Error())}
 	for id, done := range c.pending {
 		delete(c.pending, id)
@@ -201,7 +206,7 @@ func (c *Client) setDown(cause error) {
 
 // Tick sends heartbeats, and drops a silent connection. Call it every loop.TickInterval.
 func (c *Client) Tick() {
-	if c.conn == nil || !c.conn.Open() {
+	if !c.up() {
 		return
 	}
 	c.silentTicks++

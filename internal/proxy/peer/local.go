@@ -1,5 +1,3 @@
-// Package peer carries requests from fronts to owners: by a function call within
-// one sidecar, and otherwise over one multiplexed, batched TCP connection.
 package peer
 
 import (

@@ -29,3 +29,21 @@ func integer(arg string) (int, bool) {
 	n, err := strconv.Atoi(arg)
 	return n, err == nil && strconv.Itoa(n) == arg
 }
+
+func appendUpper(dst, name []byte) []byte {
+	for _, b := range name[:min(len(name), cap(dst))] {
+		if 'a' <= b && b <= 'z' {
+			b -= 'a' - 'A'
+		}
+		dst = append(dst, b)
+	}
+	return dst
+}
+
+func texts(raw [][]byte) []string {
+	args := make([]string, len(raw))
+	for i, arg := range raw {
+		args[i] = string(arg)
+	}
+	return args
+}

@@ -1,8 +1,6 @@
 package respserver
 
 import (
-	"errors"
-
 	"github.com/portside-db/portside/internal/adapters/redis"
 	"github.com/portside-db/portside/internal/protocol"
 	"github.com/portside-db/portside/internal/proxy/front"
@@ -120,35 +118,6 @@ func (c *client) keep() {
 	c.conn.Keep(bytes)
 }
 
-// refuse answers a command that has no plan, or that the connection's state rules out.
-func (c *client) refuse(args []string, err error) {
-	name := lower(args[0])
-	unknown, barred := errors.Is(err, redis.ErrUnknownCommand), c.barred(name, false)
-	_, malformed := errors.AsType[redis.ArityError](err)
-	switch {
-	case name == "post" || name == "host:":
-		// A web page can make a browser send HTTP here, with commands as its body.
-		c.server.Log.Warn("dropped a client that speaks HTTP", "addr", c.conn.Remote.String())
-		c.quitting = true
-	case unknown && c.server.Commands.Err() != nil && barred == nil:
-		c.reject(errorf("TRYAGAIN %v", c.server.Commands.Err()))
-	case unknown:
-		c.reject(unknownCommand(args))
-	case barred != nil && !malformed:
-		c.reject(barred)
-	default:
-		c.reject(resp.AppendError(nil, err.Error()))
-	}
-}
-
-func texts(raw [][]byte) []string {
-	args := make([]string, len(raw))
-	for i, arg := range raw {
-		args[i] = string(arg)
-	}
-	return args
-}
-
 // Ending stops what would keep a connection open that will bring no more commands.
 func (c *client) Ending(closed bool) {
 	if c.ending = true; closed {
@@ -156,16 +125,6 @@ func (c *client) Ending(closed bool) {
 		c.unsubscribe()
 	}
 	c.session.Wake()
-}
-
-func appendUpper(dst, name []byte) []byte {
-	for _, b := range name[:min(len(name), cap(dst))] {
-		if 'a' <= b && b <= 'z' {
-			b -= 'a' - 'A'
-		}
-		dst = append(dst, b)
-	}
-	return dst
 }
 
 // say answers a command without an owner, after those before it.
@@ -212,13 +171,4 @@ func (c *client) deliver(k *call) bool {
 	}
 	c.conn.Answer(out, k.Value.bytes)
 	return true
-}
-
-// failure words the sidecar's own trouble. Clients send a command again after
-// TRYAGAIN, so that is kept for one that had no effect.
-func failure(t *front.Txn) string {
-	if t.Status == protocol.Unknown && t.Writes() {
-		return "UNKNOWN the write may or may not have been applied: " + t.Cause
-	}
-	return "TRYAGAIN " + t.Cause
 }

@@ -89,34 +89,6 @@ func (c *client) handleOwn(cmd ownCommand, args []string, size int) {
 	}
 }
 
-// barred returns the error for a command that the connection's state rules out, or nil.
-func (c *client) barred(name string, subscribes bool) []byte {
-	switch {
-	case name == "quit" || name == "reset":
-	case !c.authenticated && name != "auth" && name != "hello":
-		return errorf("NOAUTH Authentication required.")
-	case c.onlyListens() && !subscribes && name != "ping":
-		return errorf("ERR Can't execute '%s': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT / RESET are allowed in this context", name)
-	}
-	return nil
-}
-
-func errorf(format string, args ...any) []byte {
-	return resp.AppendError(nil, fmt.Sprintf(format, args...))
-}
-
-func wrongArity(name string) []byte { return resp.AppendError(nil, redis.ArityError(name).Error()) }
-
-func unknownCommand(args []string) []byte {
-	var quoted strings.Builder
-	for _, arg := range args[1:] {
-		if room := maxQuotedBytes - quoted.Len(); room > 0 {
-			fmt.Fprintf(&quoted, "'%s' ", clip(arg, room))
-		}
-	}
-	return errorf("ERR unknown command '%s', with args beginning with: %s", clip(args[0], maxQuotedBytes), quoted.String())
-}
-
 func (c *client) ping(args []string) []byte {
 	switch {
 	case len(args) > 1:

@@ -1,7 +1,6 @@
 package respserver
 
 import (
-	"cmp"
 	"crypto/sha256"
 	"crypto/subtle"
 
@@ -11,6 +10,7 @@ import (
 // maxStrangerBytes bounds a command of a client that has not logged in.
 const maxStrangerBytes = 16 << 10
 
+// defaultUser is whom AUTH means when it names nobody.
 const defaultUser = "default"
 
 func (c *client) auth(args []string) []byte {
@@ -25,7 +25,7 @@ func (c *client) auth(args []string) []byte {
 		args = []string{defaultUser, args[0]}
 	}
 	given, wanted := sha256.Sum256([]byte(args[1])), sha256.Sum256([]byte(s.Password))
-	if matches := subtle.ConstantTimeCompare(given[:], wanted[:]) == 1; args[0] != cmp.Or(s.User, defaultUser) || s.Password != "" && !matches {
+	if matches := subtle.ConstantTimeCompare(given[:], wanted[:]) == 1; args[0] != s.User || s.Password != "" && !matches {
 		return errorf("WRONGPASS invalid username-password pair or user is disabled.")
 	}
 	c.authenticated = true

@@ -1,4 +1,7 @@
 // Package respserver is the listener that makes a front look like one Redis.
+//
+// Start at client.go: Next reads a command, handle plans it, and deliver answers it. The
+// commands that the sidecar answers itself are listed in connection_commands.go.
 package respserver
 
 import (

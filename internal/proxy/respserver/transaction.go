@@ -33,15 +33,6 @@ type watched struct {
 	bytes      int
 }
 
-// reject answers with an error, which dooms any open block.
-func (c *client) reject(reply []byte) {
-	if c.block != nil {
-		c.block = &block{failed: true}
-		c.keep()
-	}
-	c.say(reply)
-}
-
 func (c *client) queued(size int) {
 	if c.block.bytes += size + overheadBytes; c.block.bytes > maxBlockBytes {
 		c.reject(errorf("ERR the transaction is larger than %d MiB", maxBlockBytes>>20))

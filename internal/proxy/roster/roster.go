@@ -1,4 +1,6 @@
 // Package roster is all that the sidecars of a deployment must agree on.
+//
+// Start at Roster.
 package roster
 
 import (
@@ -176,7 +178,7 @@ func (r *Roster) stores() string {
 	return strings.TrimSpace(fmt.Sprintf("%s with %d shards %s", r.Store, r.Shards, r.Placement))
 }
 
-// String words all that is compared.
+// String words all that is compared. The wording is part of the formats: hellos carry it, and leases its digest.
 func (r *Roster) String() string {
 	var facts []string
 	for _, fact := range r.facts() {

@@ -1,5 +1,7 @@
 // Package route takes a front's requests to whichever sidecar holds a share, and
 // carries them over a change of hands. It has no I/O, timers or goroutines of its own.
+//
+// Start at Route.Send. Route.Tick moves on to the next holder.
 package route
 
 import (
@@ -14,7 +16,8 @@ import (
 )
 
 const (
-	maxHeld = 1 << 18
+	maxHeld  = 1 << 18
+	maxSpare = 1024
 	// lastWords is how long a new holder waits for the replies of an old one that is still heard from.
 	lastWords = time.Second
 )
@@ -85,8 +88,8 @@ func New(cfg Config) *Route { return &Route{cfg: cfg, shutAt: cfg.Now()} }
 // Holder returns where requests go.
 func (r *Route) Holder() Holder { return r.holder }
 
-// Open reports whether new work can be sent.
-func (r *Route) Open() bool { return r.shutAt.IsZero() }
+// open reports whether new work can be sent.
+func (r *Route) open() bool { return r.shutAt.IsZero() }
 
 // Point names the best holder known, and says whether it still takes new work.
 func (r *Route) Point(to Holder, leaving bool) {
@@ -102,7 +105,7 @@ func (r *Route) Point(to Holder, leaving bool) {
 // Send implements protocol.Link.
 func (r *Route) Send(req *protocol.Request, done func(protocol.Reply)) {
 	switch begins := req.Kind.BeginsWork(); {
-	case r.Open() || !begins && r.holder.Sidecar != nil && r.holder == r.next:
+	case r.open() || !begins && r.holder.Sidecar != nil && r.holder == r.next:
 		if done == nil {
 			r.holder.Sidecar.Send(r.holder.Epoch, req, nil)
 		} else {
@@ -164,12 +167,12 @@ func (q *request) answered(reply protocol.Reply) {
 		r.review()
 	}
 	// A reply without a clock is from a link that has broken.
-	if reply.Moved && waits(q.req.Kind) || !r.Open() && reply.Status == protocol.Unknown && reply.Clock == 0 && repeatable(q.req) {
+	if reply.Moved && waits(q.req.Kind) || !r.open() && reply.Status == protocol.Unknown && reply.Clock == 0 && repeatable(q.req) {
 		r.held = append(r.held, q)
 		return
 	}
 	done := q.done
-	if q.req, q.done = nil, nil; len(r.spare) < 1024 {
+	if q.req, q.done = nil, nil; len(r.spare) < maxSpare {
 		r.spare = append(r.spare, q)
 	}
 	done(reply)
@@ -213,7 +216,7 @@ func (r *Route) usable() bool {
 }
 
 func (r *Route) review() {
-	if r.Open() && !r.usable() {
+	if r.open() && !r.usable() {
 		r.shutAt = r.cfg.Now()
 	}
 }
