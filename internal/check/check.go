@@ -1,5 +1,8 @@
 // Package check runs a workload against live servers and judges its history. It
 // is what portside check and portside demo do.
+//
+// Start at Run. The two workloads are in history.go and bank.go, and worker.go sends them
+// through a client of redis.go, cqlclient.go or, for bare shards, sharded.go.
 package check
 
 import (
@@ -125,9 +128,9 @@ func (r *run) execute(ctx context.Context) (Result, error) {
 func (r *run) clientsPerEndpoint() int { return r.Clients * len(r.Addrs) / len(r.endpoints) }
 
 func (r *run) newWorkers() (workers []*worker) {
-	for process, pool := range r.pools {
+	for endpoint, pool := range r.pools {
 		for range r.clientsPerEndpoint() {
-			workers = append(workers, r.newWorker(len(workers), process, pool))
+			workers = append(workers, r.newWorker(len(workers), endpoint, pool))
 		}
 	}
 	return workers

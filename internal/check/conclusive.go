@@ -12,7 +12,7 @@ import (
 // write, or every multi-key read, has no anomalies either.
 func (r *run) conclusive(workers []*worker, succeeded int) error {
 	var firstError error
-	for process, e := range r.endpoints {
+	for i, e := range r.endpoints {
 		type tally struct{ sent, succeeded int }
 		var (
 			commands []string
@@ -20,12 +20,10 @@ func (r *run) conclusive(workers []*worker, succeeded int) error {
 			cause    error
 		)
 		for _, w := range workers {
-			if w.endpoint != process {
+			if w.endpoint != i {
 				continue
 			}
-			if cause == nil {
-				cause = w.firstError
-			}
+			cause = cmp.Or(cause, w.firstError)
 			for _, op := range w.ops {
 				t, ok := tallies[op.Command]
 				if !ok {

@@ -5,9 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"strconv"
-	"time"
-
-	"github.com/gocql/gocql"
 
 	"github.com/portside-db/portside/internal/history"
 )
@@ -17,7 +14,7 @@ import (
 func partition(account string, book int) string { return account + ":" + strconv.Itoa(book) }
 
 func (c *cqlClient) transfer(ctx context.Context, t transfer) (history.Outcome, error) {
-	batch := c.session.NewBatch(gocql.LoggedBatch).WithContext(ctx).WithTimestamp(time.Now().Add(c.clockOffset).UnixMicro())
+	batch := c.newBatch(ctx)
 	for _, l := range t.legs {
 		batch.Query("INSERT INTO "+c.ledger+" (account, transfer, amount) VALUES (?, ?, ?)", partition(l.account, t.book()), t.id, l.amount)
 	}

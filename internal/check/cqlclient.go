@@ -50,15 +50,20 @@ func cqlOutcome(err error) history.Outcome {
 	}
 }
 
+func (c *cqlClient) timestamp() int64 { return time.Now().Add(c.clockOffset).UnixMicro() }
+
+func (c *cqlClient) newBatch(ctx context.Context) *gocql.Batch {
+	return c.session.NewBatch(gocql.LoggedBatch).WithContext(ctx).WithTimestamp(c.timestamp())
+}
+
 func (c *cqlClient) send(ctx context.Context, op *history.Op) error {
-	timestamp := time.Now().Add(c.clockOffset).UnixMicro()
 	insert := "INSERT INTO " + c.table + " (k, v) VALUES (?, ?)"
 	switch {
 	case len(op.Writes) == 0:
 		return c.read(ctx, op)
 	case len(op.Writes) > 1:
 		op.Command = "BATCH"
-		batch := c.session.NewBatch(gocql.LoggedBatch).WithContext(ctx).WithTimestamp(timestamp)
+		batch := c.newBatch(ctx)
 		for _, w := range op.Writes {
 			batch.Query(insert, w.Key, w.Value)
 		}
@@ -67,7 +72,7 @@ func (c *cqlClient) send(ctx context.Context, op *history.Op) error {
 		return c.swap(ctx, op)
 	default:
 		op.Command, op.Reads = "INSERT", nil
-		return c.session.Query(insert, op.Writes[0].Key, op.Writes[0].Value).WithContext(ctx).WithTimestamp(timestamp).Exec()
+		return c.session.Query(insert, op.Writes[0].Key, op.Writes[0].Value).WithContext(ctx).WithTimestamp(c.timestamp()).Exec()
 	}
 }
 
@@ -91,7 +96,7 @@ func (c *cqlClient) read(ctx context.Context, op *history.Op) error {
 			return errors.Join(fmt.Errorf("unexpected or repeated row %.80q", key), rows.Close())
 		}
 		if op.Reads[i].Value = value; value == "" {
-			op.Reads[i].Value = "(empty)" // nobody writes this; it must not pass for an absent row
+			op.Reads[i].Value = emptyValue
 		}
 	}
 	return rows.Close()

@@ -84,7 +84,7 @@ type Options struct {
 	// points of the store.
 	CQL *CQLOptions
 
-	// The rest is for a caller that injects faults, and may be left unset.
+	// What follows is for tests that inject faults.
 
 	// Rest is how long a client waits between requests.
 	Rest time.Duration

@@ -54,7 +54,7 @@ func (stringShape) value(_ string, reply any) (string, error) {
 	case !isText:
 		return "", unexpected(reply)
 	case text == "":
-		return "(empty)", nil // nobody writes this; it must not pass for an absent key
+		return emptyValue, nil
 	default:
 		return text, nil
 	}

@@ -33,26 +33,26 @@ func shardedEndpoint(shards []endpoint, shardOf func(string) int, command func(*
 	return endpoint{name: "the shards", open: open, remove: remove}
 }
 
-// A share is what one shard gets of a batch.
-type share struct {
+// A portion is what one shard gets of a batch.
+type portion struct {
 	parts  []history.Op
 	wholes []*history.Op     // by part
 	reads  []*history.Access // where the values that the parts read belong, in order
 }
 
-func (s *share) partOf(whole *history.Op) *history.Op {
-	if len(s.wholes) == 0 || s.wholes[len(s.wholes)-1] != whole {
-		s.wholes = append(s.wholes, whole)
-		s.parts = append(s.parts, history.Op{})
+func (p *portion) partOf(whole *history.Op) *history.Op {
+	if len(p.wholes) == 0 || p.wholes[len(p.wholes)-1] != whole {
+		p.wholes = append(p.wholes, whole)
+		p.parts = append(p.parts, history.Op{})
 	}
-	return &s.parts[len(s.parts)-1]
+	return &p.parts[len(p.parts)-1]
 }
 
-func (s *share) merge() {
-	reads := s.reads
-	for i, part := range s.parts {
+func (p *portion) merge() {
+	reads := p.reads
+	for i, part := range p.parts {
 		if part.Outcome != history.OK {
-			s.wholes[i].Outcome = history.Unknown
+			p.wholes[i].Outcome = history.Unknown
 		}
 		for j, r := range part.Reads {
 			*reads[j] = r
@@ -61,37 +61,37 @@ func (s *share) merge() {
 	}
 }
 
-func (s *sharded) split(ops []history.Op) []share {
-	shares := make([]share, len(s.shards))
+func (s *sharded) split(ops []history.Op) []portion {
+	portions := make([]portion, len(s.shards))
 	for i := range ops {
 		op := &ops[i]
 		op.Command = s.command(op)
 		for j, r := range op.Reads {
-			to := &shares[s.shardOf(r.Key)]
+			to := &portions[s.shardOf(r.Key)]
 			part := to.partOf(op)
 			part.Reads = append(part.Reads, r)
 			to.reads = append(to.reads, &op.Reads[j])
 		}
 		for _, w := range op.Writes {
-			part := shares[s.shardOf(w.Key)].partOf(op)
+			part := portions[s.shardOf(w.Key)].partOf(op)
 			part.Writes = append(part.Writes, w)
 		}
 	}
-	return shares
+	return portions
 }
 
 func (s *sharded) do(ctx context.Context, ops []history.Op) error {
-	shares := s.split(ops)
-	errs := make([]error, len(shares))
+	portions := s.split(ops)
+	errs := make([]error, len(portions))
 	var sending sync.WaitGroup
-	for i := range shares {
-		if len(shares[i].parts) > 0 {
-			sending.Go(func() { errs[i] = s.shards[i].do(ctx, shares[i].parts) })
+	for i := range portions {
+		if len(portions[i].parts) > 0 {
+			sending.Go(func() { errs[i] = s.shards[i].do(ctx, portions[i].parts) })
 		}
 	}
 	sending.Wait()
-	for i := range shares {
-		shares[i].merge()
+	for i := range portions {
+		portions[i].merge()
 	}
 	return cmp.Or(errs...)
 }

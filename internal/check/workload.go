@@ -17,6 +17,9 @@ const (
 	checkAndSet = "WATCH..EXEC"
 )
 
+// emptyValue stands for an empty value that was read. Nobody writes one, so it must not pass for an absent key.
+const emptyValue = "(empty)"
+
 // A workload chooses the requests of one client. A value names its writer and
 // counts that writer's writes, which makes it unique.
 type workload struct {

@@ -1,5 +1,8 @@
 // Package config holds a sidecar's settings: the file, its defaults and its
 // validation.
+//
+// Start at Config, and the table of keys in settings.go. Load reads them from the file, the
+// environment and flags, and Resolve checks them and fills in what follows.
 package config
 
 import (

@@ -34,8 +34,6 @@ func (p *problems) resolve(c Config) (Config, error) {
 	p.positive("drain_timeout", c.DrainTimeout)
 	p.positive("window.max_age", c.Window.MaxAge)
 	p.positive("clock.max_ahead", c.Clock.MaxAhead)
-	p.notNegative("window.max_bytes", c.Window.MaxBytes)
-	p.notNegative("window.max_image_bytes", c.Window.MaxImageBytes)
 	if c.Clock.Offset.Abs() > 24*time.Hour {
 		p.with("clock.offset", "is %v; it must be within 24h", c.Clock.Offset)
 	}
@@ -65,12 +63,6 @@ func (p *problems) oneOf(key, value string, choices ...string) {
 func (p *problems) positive(key string, d time.Duration) {
 	if d <= 0 {
 		p.with(key, "is %v; it must be positive", d)
-	}
-}
-
-func (p *problems) notNegative(key string, sizeBytes int64) {
-	if sizeBytes < 0 {
-		p.with(key, "is %d; it must not be negative", sizeBytes)
 	}
 }
 

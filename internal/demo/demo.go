@@ -1,4 +1,6 @@
 // Package demo runs the same workloads on bare shards and then through Portside.
+//
+// Start at Run. The workloads are those of package check.
 package demo
 
 import (

@@ -113,7 +113,7 @@ func TestCausalIsExact(t *testing.T) {
 		switch valid := causal(ops); {
 		case valid != (report.Anomalies == 0):
 			t.Fatalf("seed %d: trying every order says valid = %v\n%v\n%s", seed, valid, ops, report.Explanation)
-		case !valid && causal(witnessed(ops, report.Witness)):
+		case !valid && causal(witnessed(ops, report.witness)):
 			t.Fatalf("seed %d: the ops of the explanation are valid on their own\n%s", seed, report.Explanation)
 		case !valid:
 			invalid++

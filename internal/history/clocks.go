@@ -111,7 +111,7 @@ func (c *checker) chooseChain(n node, successor []node) int {
 func (k *clocks) widen(nodes int, filled []node, maxCells int) error {
 	width := k.width + max(8, k.width/4)
 	if nodes > maxCells/width {
-		return fmt.Errorf("%w: %d or more ops run at once", ErrTooLarge, k.width)
+		return fmt.Errorf("%w: %d or more ops run at once", errTooLarge, k.width)
 	}
 	cells := make([]int32, nodes*width)
 	for _, n := range filled {

@@ -1,5 +1,8 @@
 // Package history decides whether the requests that clients made, and the
 // replies they got, are serializable, or causally consistent. It does no I/O.
+//
+// Start at Check. observed.go builds the graph of graph.go, and infer.go adds what follows from it.
+// proof.go and explain.go put a cycle into words.
 package history
 
 import "errors"
@@ -54,13 +57,13 @@ type Report struct {
 	Anomalies int
 	// Explanation tells the shortest anomaly found, in plain words.
 	Explanation string
-	// Witness lists the ops of the explanation by their index in the history.
-	Witness []int
+	// witness lists the ops of the explanation by their index in the history.
+	witness []int
 }
 
-// ErrTooLarge means that Check gave up before finding either an anomaly or the
+// errTooLarge means that Check gave up before finding either an anomaly or the
 // end of its work. It is not a pass.
-var ErrTooLarge = errors.New("history is too large to check")
+var errTooLarge = errors.New("history is too large to check")
 
 const maxClockCells = 1 << 28 // 1 GiB
 
@@ -100,7 +103,7 @@ func judge(ops []Op, infer func(*checker) error) (Report, error) {
 	}
 	report := Report{Reads: c.reads, Anomalies: c.anomalies}
 	if c.shortest != nil {
-		report.Explanation, report.Witness = c.explain(c.shortest)
+		report.Explanation, report.witness = c.explain(c.shortest)
 	}
 	return report, nil
 }

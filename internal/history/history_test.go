@@ -90,7 +90,7 @@ func TestLongHistories(t *testing.T) {
 				}
 			}
 			report := mustCheck(t, ops)
-			if report.Anomalies != torn || len(report.Witness) > 3 {
+			if report.Anomalies != torn || len(report.witness) > 3 {
 				t.Errorf("tore %d reads, and got %d anomalies:\n%s", torn, report.Anomalies, report.Explanation)
 			}
 		})
@@ -110,7 +110,7 @@ func TestScrambledHistoriesAreExplained(t *testing.T) {
 			ops[i].Writes, ops[j].Writes = ops[j].Writes, ops[i].Writes
 		}
 		report := mustCheck(t, ops)
-		if serializable(witnessed(ops, report.Witness)) {
+		if serializable(witnessed(ops, report.witness)) {
 			t.Fatalf("seed %d: no anomaly, or its ops are valid on their own:\n%s", seed, report.Explanation)
 		}
 	}
@@ -124,7 +124,7 @@ func TestShortestAnomalyIsReported(t *testing.T) {
 		2 7-8 read x=
 		3 9-10 write z=1
 		3 11-12 read z=`))
-	if report.Reads != 3 || report.Anomalies != 2 || !slices.Equal(report.Witness, []int{4, 5}) {
+	if report.Reads != 3 || report.Anomalies != 2 || !slices.Equal(report.witness, []int{4, 5}) {
 		t.Errorf("got %+v", report)
 	}
 }
@@ -146,8 +146,8 @@ func TestMalformedHistoriesAreErrors(t *testing.T) {
 func TestGivingUpIsNotAPass(t *testing.T) {
 	ops := validHistory(shapes[0], 300, 1)
 	for _, l := range []limits{{rounds: 1, clockCells: 1 << 20}, {rounds: 100, clockCells: 1000}} {
-		if _, err := check(ops, l); !errors.Is(err, ErrTooLarge) {
-			t.Errorf("%+v: got %v, want ErrTooLarge", l, err)
+		if _, err := check(ops, l); !errors.Is(err, errTooLarge) {
+			t.Errorf("%+v: got %v, want errTooLarge", l, err)
 		}
 	}
 }

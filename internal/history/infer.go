@@ -58,7 +58,7 @@ func (c *checker) saturate(l limits) error {
 		order = c.sort(order[:0])
 		c.advanceClocks(order)
 	}
-	return fmt.Errorf("%w: no end after %d rounds", ErrTooLarge, l.rounds)
+	return fmt.Errorf("%w: no end after %d rounds", errTooLarge, l.rounds)
 }
 
 func (c *checker) placeReadsBeforeNewerWrites() {

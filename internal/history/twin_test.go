@@ -144,7 +144,7 @@ func compareWithTwin(t *testing.T, blindWrites bool) (invalid, missed int) {
 			continue
 		case report.Anomalies == 0:
 			missed++
-		case serializable(witnessed(ops, report.Witness)):
+		case serializable(witnessed(ops, report.witness)):
 			fail("the ops of the explanation are valid on their own")
 		}
 		invalid++

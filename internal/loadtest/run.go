@@ -1,5 +1,8 @@
 // Package loadtest compares Portside's modes with each other, with bare reads and with
 // other proxies. It is what portside loadtest does.
+//
+// Start at lab.measure, which goes through a run's parts. targets.go says what is compared, and
+// lab.go starts it. Package load sends the requests, and packages result and html are the report.
 package loadtest
 
 import (
@@ -7,17 +10,10 @@ import (
 	"errors"
 	"fmt"
 	"os/exec"
-	"runtime"
 	"slices"
-	"time"
 
 	"github.com/portside-db/portside/internal/loadtest/load"
 	"github.com/portside-db/portside/internal/loadtest/result"
-)
-
-const (
-	recordsPerFill  = 20_000
-	fillConnections = 32
 )
 
 // A target is a spec that runs, and its client.
@@ -105,84 +101,4 @@ func (l *lab) connect(ctx context.Context, s spec, running []*target) (t *target
 	}
 	l.stops = append(l.stops, t.client.Close)
 	return t, ctx.Err()
-}
-
-// placement returns the way by which to write a target's records. The bare client
-// places keys as Portside does, and other proxies do not.
-func (s spec) placement() spec {
-	if s.via == twemproxy || s.via == envoy {
-		return s
-	}
-	return spec{setup: setup{via: bare}, fields: s.fields}
-}
-
-func (o Options) recordsOf(s spec) int {
-	if s.fields > 0 {
-		return s.fields * o.Shards
-	}
-	return o.Records
-}
-
-func (l *lab) fill(ctx context.Context, targets []*target) error {
-	filled := map[spec]bool{}
-	for _, t := range targets {
-		way, servers := t.placement(), t.addrs
-		if filled[way] {
-			continue
-		}
-		if filled[way] = true; way.via == bare {
-			servers = nil
-		}
-		if err := l.fillThrough(ctx, way, servers, l.recordsOf(way)); err != nil {
-			return fmt.Errorf("writing the records through %s: %w", way, err)
-		}
-	}
-	return nil
-}
-
-func (l *lab) fillThrough(ctx context.Context, way spec, servers []string, records int) error {
-	client, err := l.store.dial(ctx, way, servers, fillConnections, 1)
-	if err != nil {
-		return err
-	}
-	defer client.Close()
-	for first := 0; first < records && err == nil; first += recordsPerFill {
-		l.progress.show(fmt.Sprintf("writing the records, %d%%: %s", 100*first/records, way))
-		_, err = client.Send(ctx, load.Fill(first, min(first+recordsPerFill, records)))
-	}
-	return err
-}
-
-func (o Options) method() result.Method {
-	w := result.Workload{
-		Records: o.Records, ValueBytes: o.ValueBytes, KeysPerRead: o.KeysPerRead, KeysPerWrite: o.KeysPerWrite,
-		WriteShare: o.WriteShare, Skews: o.Skews, Connections: o.Connections, Pipeline: o.Pipeline,
-	}
-	store, read, write, transaction := count(o.Shards, "Redis shard"), "MGETs", "SETs", "MSETs"
-	clients := fmt.Sprintf("%s, pipeline %d", count(o.Connections, "connection"), o.Pipeline)
-	if o.CQL {
-		store, read, write, transaction = "one Cassandra node", "SELECT … IN", "INSERTs", "logged batches"
-		clients = fmt.Sprintf("gocql with %d in flight", o.Connections)
-	}
-	if o.KeysPerWrite > 1 {
-		write = fmt.Sprintf("%d-key %s", o.KeysPerWrite, transaction)
-	}
-	w.Description = fmt.Sprintf("%d-key %s with %.3g%% %s over %d records of %d bytes; %s", o.KeysPerRead, read, 100*o.WriteShare, write, o.Records, o.ValueBytes, clients)
-	if o.Workload == Hashes {
-		w.Records, w.KeysPerRead = slices.Max(o.Fields)*o.Shards, 0
-		w.Description = fmt.Sprintf("HSETs of one field of %d bytes, in one hash on each shard; %s", o.ValueBytes, clients)
-	}
-	switch {
-	case len(o.Stores) == 0:
-		store += " on loopback"
-	case o.CQL:
-		store = "a given CQL cluster, replication factor 1"
-	default:
-		store += ", given by address"
-	}
-	return result.Method{
-		Started: time.Now().UTC().Truncate(time.Second), Store: store, Workload: w,
-		Machine: fmt.Sprintf("%s, %s/%s", count(runtime.NumCPU(), "core"), runtime.GOOS, runtime.GOARCH),
-		Rounds:  o.Rounds, RoundSeconds: o.RoundLength.Seconds(), WarmUpSeconds: o.WarmUp.Seconds(),
-	}
 }

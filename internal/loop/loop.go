@@ -4,6 +4,8 @@
 // are most of what a proxy spends. The loop instead reads every socket that is
 // ready, lets the handlers queue their output, and then writes each socket
 // once. Code on the loop needs no locks, and must never block.
+//
+// Start at Loop.run, and then Conn. Sockets are watched by epoll in poller_linux.go, or else by pump.go.
 package loop
 
 import (

@@ -1,4 +1,6 @@
 // Package status is what a sidecar tells of itself at /status, and the merging of that into a report.
+//
+// Start at Sidecar. Ask fetches one from each sidecar, and Merge makes the Report.
 package status
 
 // Sidecar is one sidecar's view of its deployment.

@@ -1,4 +1,6 @@
 // Package telemetry exports traces and metrics over OTLP, as the standard OTEL_* variables say.
+//
+// Begin at Start. settings.go reads the variables.
 package telemetry
 
 import (

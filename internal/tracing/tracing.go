@@ -1,5 +1,7 @@
 // Package tracing makes OpenTelemetry spans for the requests that are sampled. For
 // the others it has only nil spans, which cost a comparison and allocate nothing.
+//
+// Start at Tracer.Begin. Package telemetry exports the spans.
 package tracing
 
 import (

@@ -1,5 +1,7 @@
 // Package versionclock provides the stamps that order reads and writes, and
 // the hybrid logical clock that issues them. It does no I/O.
+//
+// Start at Clock. Frontier is for the eiger modes.
 package versionclock
 
 import (
