@@ -110,8 +110,10 @@ func (o CassandraOptions) jvmFlags() []string {
 	if o.FullSpeed {
 		flags = append(flags, "-Xms2g", "-Xmx2g", "-XX:+UseParallelGC")
 	} else {
-		flags = append(flags, "-Xms768m", "-Xmx768m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1",
-			"-Dorg.apache.cassandra.disable_mbean_registration=true")
+		// The first heap is small because Cassandra touches all of it, if it may lock memory.
+		flags = append(flags, "-Xms256m", "-Xmx768m", "-XX:MetaspaceSize=128m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1",
+			"-Dorg.apache.cassandra.disable_mbean_registration=true",
+			"-Dcassandra.memtable_row_overhead_computation_step=100")
 	}
 	if !o.Restartable {
 		flags = append(flags, "-Dcassandra.unsafesystem=true", "-Dcassandra.test.flush_local_schema_changes=false")

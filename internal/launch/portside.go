@@ -11,18 +11,26 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/portside-db/portside/internal/config"
 )
 
-const maxPageBytes = 4 << 20
+const (
+	maxPageBytes = 4 << 20
+	pageTimeout  = 10 * time.Second
+)
 
 // Build compiles portside into dir and returns its path. The working directory
 // must be inside the module.
 func Build(dir string, flags ...string) (string, error) {
 	binary := filepath.Join(dir, "portside")
-	args := slices.Concat([]string{"build", "-buildvcs=false", "-o", binary}, flags,
-		[]string{"github.com/portside-db/portside/cmd/portside"})
+	// Unlike go build, go run caches what it links, so that all callers share one link.
+	args := slices.Concat([]string{"run", "-buildvcs=false", "-exec", "cp"}, flags,
+		[]string{"github.com/portside-db/portside/cmd/portside", binary})
+	if err := os.MkdirAll(dir, 0o750); err != nil {
+		return "", err
+	}
 	if out, err := exec.Command("go", args...).CombinedOutput(); err != nil {
 		return "", fmt.Errorf("building portside: %w\n%s", err, out)
 	}
@@ -100,7 +108,7 @@ func (s *Sidecar) WaitReady() error {
 
 // Get returns a page of the admin port. Any status but 200 is an error.
 func (s *Sidecar) Get(path string) (string, error) {
-	client := http.Client{Timeout: probeTimeout, Transport: &http.Transport{DisableKeepAlives: true}}
+	client := http.Client{Timeout: pageTimeout, Transport: &http.Transport{DisableKeepAlives: true, DisableCompression: true}}
 	response, err := client.Get("http://" + s.Admin + path)
 	if err != nil {
 		return "", err

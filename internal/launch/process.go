@@ -18,7 +18,9 @@ import (
 const (
 	awaitTimeout = 30 * time.Second
 	pollInterval = 10 * time.Millisecond
-	maxLogBytes  = 256 << 10
+	// A long wait polls less often, and leaves the CPU to what it waits for.
+	maxPollInterval = 100 * time.Millisecond
+	maxLogBytes     = 256 << 10
 )
 
 // Process is a child process and the tail of its output.
@@ -131,7 +133,7 @@ func (p *Process) Await(probe func() error) error {
 }
 
 func (p *Process) await(timeout, interval time.Duration, probe func() error) error {
-	deadline := time.After(timeout)
+	began, deadline := time.Now(), time.After(timeout)
 	for {
 		err := probe()
 		if err == nil {
@@ -142,7 +144,7 @@ func (p *Process) await(timeout, interval time.Duration, probe func() error) err
 			return fmt.Errorf("%s ended with %s:\n%s", p, p.cmd.ProcessState, p.Log())
 		case <-deadline:
 			return fmt.Errorf("gave up on %s after %v: %w\n%s", p, timeout, err, p.Log())
-		case <-time.After(interval):
+		case <-time.After(max(interval, min(time.Since(began)/10, maxPollInterval))):
 		}
 	}
 }

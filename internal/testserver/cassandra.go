@@ -7,6 +7,7 @@ import (
 	"strings"
 	"sync"
 	"sync/atomic"
+	"syscall"
 	"testing"
 
 	"github.com/gocql/gocql"
@@ -145,6 +146,10 @@ type CQLCluster struct {
 // WithAuth is an option of CassandraCluster that turns on passwords and permissions.
 func WithAuth(options *launch.CassandraOptions) { options.Auth = true }
 
+// WithoutRestarts is an option of CassandraCluster that spares the nodes a flush
+// at each change of schema. A node that has been killed cannot come back.
+func WithoutRestarts(options *launch.CassandraOptions) { options.Restartable = false }
+
 // CassandraCluster starts nodes on 127.0.0.1, 127.0.0.2 and so on, with one
 // port, that end with the test.
 func CassandraCluster(t testing.TB, size int, opts ...func(*launch.CassandraOptions)) *CQLCluster {
@@ -169,6 +174,14 @@ func CassandraCluster(t testing.TB, size int, opts ...func(*launch.CassandraOpti
 
 // Kill ends node i with SIGKILL.
 func (c *CQLCluster) Kill(i int) { c.cluster.Nodes[i].Kill() }
+
+// Stop has node i tell the others that it is going down. It does not wait.
+func (c *CQLCluster) Stop(i int) {
+	c.t.Helper()
+	if err := c.cluster.Nodes[i].Signal(syscall.SIGTERM); err != nil {
+		c.t.Fatal(err)
+	}
+}
 
 // Restart kills node i if it runs, starts it on its data, and waits until the
 // others see it.

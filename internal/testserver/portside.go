@@ -14,8 +14,18 @@ import (
 	"github.com/portside-db/portside/internal/launch"
 )
 
-// binary is built beside the test binary, in the directory that go test removes.
-var binary = sync.OnceValues(func() (string, error) {
+// The binaries are built beside the test binary, in the directory that go test removes.
+var (
+	plainBinary = sync.OnceValues(func() (string, error) { return build("plain") })
+	binary      = sync.OnceValues(func() (string, error) {
+		if info, ok := debug.ReadBuildInfo(); ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
+			return build("race", "-race")
+		}
+		return plainBinary()
+	})
+)
+
+func build(dir string, flags ...string) (string, error) {
 	self, err := os.Executable()
 	if err != nil {
 		return "", err
@@ -23,12 +33,8 @@ var binary = sync.OnceValues(func() (string, error) {
 	if err := dependOnSources(); err != nil {
 		return "", err
 	}
-	var flags []string
-	if info, ok := debug.ReadBuildInfo(); ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
-		flags = append(flags, "-race")
-	}
-	return launch.Build(filepath.Dir(self), flags...)
-})
+	return launch.Build(filepath.Join(filepath.Dir(self), dir), flags...)
+}
 
 // dependOnSources lists the module's directories. The cache of go test notices
 // that, but not what the compiler reads, and would replay a pass after an edit.
@@ -49,8 +55,20 @@ func dependOnSources() error {
 // if the test has it.
 func Command(t testing.TB, args ...string) *exec.Cmd {
 	t.Helper()
+	return command(t, binary, args)
+}
+
+// PlainCommand is Command without the race detector, which takes several times
+// the CPU and the memory.
+func PlainCommand(t testing.TB, args ...string) *exec.Cmd {
+	t.Helper()
+	return command(t, plainBinary, args)
+}
+
+func command(t testing.TB, built func() (string, error), args []string) *exec.Cmd {
+	t.Helper()
 	Require(t)
-	path, err := binary()
+	path, err := built()
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -100,4 +118,18 @@ func WaitReady(t testing.TB, sidecars ...*launch.Sidecar) {
 			t.Fatal(err)
 		}
 	}
+}
+
+// Metric returns a series that the sidecar with this admin address must have.
+func Metric(t testing.TB, admin, series string) float64 {
+	t.Helper()
+	samples, err := (&launch.Sidecar{Admin: admin}).Metrics()
+	if err != nil {
+		t.Fatal(err)
+	}
+	value, ok := samples[series]
+	if !ok {
+		t.Fatalf("the sidecar at %s has no metric %s", admin, series)
+	}
+	return value
 }
