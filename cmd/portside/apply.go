@@ -10,9 +10,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/portside-db/portside/cmd/portside/internal/summary"
 	"github.com/portside-db/portside/internal/config"
 	"github.com/portside-db/portside/internal/proxy"
+	"github.com/portside-db/portside/internal/summary"
 )
 
 func applyCommand() *cobra.Command {
