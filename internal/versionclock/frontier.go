@@ -38,6 +38,9 @@ func (f *Frontier) LeaveOut(owner int) {
 	f.advance()
 }
 
+// Skip moves the frontier up to the clock, as if all owners were left out for a moment.
+func (f *Frontier) Skip() { f.at = max(f.at, f.clock.Now()) }
+
 func (f *Frontier) advance() {
 	lowest := f.clock.Now()
 	for owner, safe := range f.safe {

@@ -114,6 +114,15 @@ func (f *Front) CatchUp(done func()) {
 	})
 }
 
+// Hasten is for a caller that waits for CatchUp no longer. Reads then still see the writes of every
+// owner that has answered: where the frontier is held back, they wait on the pending keys instead.
+func (f *Front) Hasten() {
+	if f.stable != nil {
+		f.stable.frontier.Skip()
+		f.passFrontier()
+	}
+}
+
 // Tell sends pieces straight to the store, ahead of later requests, and does not wait for them.
 func (f *Front) Tell(pieces []protocol.Piece) {
 	if len(pieces) > 0 {

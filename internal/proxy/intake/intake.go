@@ -135,6 +135,7 @@ func (in *Intake) tick() {
 	in.enforce()
 	for end, deadline := range in.catchUps {
 		if now.After(deadline) {
+			in.Front.Newest().Hasten()
 			(*end)()
 		}
 	}

@@ -92,6 +92,10 @@ func (w *world) load() {
 			f.CatchUp(func() { start(c) })
 		})
 		w.after(w.upTo(100*w.delay), func() { f.offset = w.randomSkew() })
+		// Reads can wait after this, which a run without faults must not show.
+		for n := 0; w.lossRate > 0 && n < 5; n++ {
+			w.after(w.upTo(100*w.delay), func() { f.Hasten() })
+		}
 	}
 	w.after(w.upTo(100*w.delay), func() { w.holders[0].offset = w.randomSkew() })
 }
