@@ -25,6 +25,8 @@ const (
 	settleTime = 3 * permitInterval
 	// retryInterval is how soon an Envoy is offered again what it has rejected.
 	retryInterval = 5 * time.Second
+	// withheld is the version of resources that are not to be sent.
+	withheld = "withheld"
 )
 
 // envoys are those that are connected. Each stream counts as one, whatever its node
@@ -53,6 +55,9 @@ type envoy struct {
 	sent, answered map[string]string
 	answeredAt     time.Time
 	rejected       bool
+	// outdated is set while it has a cluster from another template. Nothing checks the connections of
+	// a cluster that has been replaced, so it first gets only the listeners, which leave it no permit.
+	outdated bool
 }
 
 func newEnvoys(t *template, offers func() map[netip.AddrPort]offer, drain time.Duration, log *slog.Logger) *envoys {
@@ -92,9 +97,7 @@ func (all *envoys) requested(stream int64, req *discovery.DiscoveryRequest) erro
 	defer all.mu.Unlock()
 	e := all.mu.streams[stream]
 	if e.serial == 0 {
-		e.assignment, e.log = resume(req.GetVersionInfo()), e.log.With("node", req.GetNode().GetId())
-		e.log.Info("an Envoy has connected", "sidecar", all.offers()[e.sidecar].name)
-		if err := all.publish(e); err != nil {
+		if err := all.meet(e, req); err != nil {
 			return err
 		}
 	}
@@ -106,8 +109,23 @@ func (all *envoys) requested(stream int64, req *discovery.DiscoveryRequest) erro
 	if req.GetResponseNonce() != "" {
 		e.answered[req.GetTypeUrl()], e.answeredAt = req.GetVersionInfo(), time.Now()
 	}
+	if e.outdated && req.GetTypeUrl() != resource.ListenerType {
+		req.VersionInfo = withheld
+	}
 	req.Node = e.node
 	return nil
+}
+
+func (all *envoys) meet(e *envoy, first *discovery.DiscoveryRequest) error {
+	held, template := resume(first.GetVersionInfo())
+	e.log = e.log.With("node", first.GetNode().GetId())
+	e.log.Info("an Envoy has connected", "sidecar", all.offers()[held.sidecar].name)
+	if e.outdated = held != (assignment{}) && template != all.template.digest; e.outdated {
+		e.log.Info("closing an Envoy's connections, since its settings change")
+	} else {
+		e.assignment = held
+	}
+	return all.publish(e)
 }
 
 func (all *envoys) responding(_ context.Context, stream int64, _ *discovery.DiscoveryRequest, resp *discovery.DiscoveryResponse) {
@@ -136,19 +154,8 @@ func (all *envoys) steer(now time.Time) {
 		c.load[e.sidecar]++
 	}
 	for _, e := range all.mu.streams {
-		if !e.settled(now) {
-			continue
-		}
-		before := e.assignment
-		switch c.advance(&e.course); {
-		case e.sidecar == before.sidecar:
-		case !e.sidecar.IsValid():
-			left := c.offers[e.former]
-			e.log.Info("leaving a sidecar", "sidecar", left.name, "addr", e.former.String(), "because", left.fitness.String())
-		default:
-			e.log.Info("assigned a sidecar", "sidecar", c.offers[e.sidecar].name, "addr", e.sidecar.String())
-		}
-		if e.assignment != before || e.rejected && now.Sub(e.answeredAt) >= retryInterval {
+		changed := all.settled(e, now) && e.advance(&c)
+		if changed || e.rejected && now.Sub(e.answeredAt) >= retryInterval {
 			if err := all.publish(e); err != nil {
 				e.log.Error("cannot configure an Envoy", "error", err)
 			}
@@ -156,17 +163,39 @@ func (all *envoys) steer(now time.Time) {
 	}
 }
 
-func (e *envoy) settled(now time.Time) bool {
-	version := e.version(e.serial)
-	return e.answered[resource.EndpointType] == version && e.answered[resource.ListenerType] == version &&
-		(e.assignment == assignment{} || now.Sub(e.answeredAt) >= settleTime)
+func (all *envoys) settled(e *envoy, now time.Time) bool {
+	version := e.version(all.template.digest, e.serial)
+	return e.answered[resource.ListenerType] == version && (e.outdated || e.answered[resource.EndpointType] == version) &&
+		(e.assignment == assignment{} && !e.outdated || now.Sub(e.answeredAt) >= settleTime)
+}
+
+func (e *envoy) advance(c *chooser) (changed bool) {
+	if e.outdated {
+		e.outdated = false
+		return true
+	}
+	before := e.assignment
+	switch c.advance(&e.course); {
+	case e.sidecar == before.sidecar:
+	case !e.sidecar.IsValid():
+		left := c.offers[e.former]
+		e.log.Info("leaving a sidecar", "sidecar", left.name, "addr", e.former.String(), "because", left.fitness.String())
+	default:
+		e.log.Info("assigned a sidecar", "sidecar", c.offers[e.sidecar].name, "addr", e.sidecar.String())
+	}
+	return e.assignment != before
 }
 
 func (all *envoys) publish(e *envoy) error {
 	e.serial, e.rejected = e.serial+1, false
-	snapshot, err := cache.NewSnapshot(e.version(e.serial), all.template.resources(e.assignment))
+	snapshot, err := cache.NewSnapshot(e.version(all.template.digest, e.serial), all.template.resources(e.assignment))
 	if err != nil {
 		return err
+	}
+	for kind := range snapshot.Resources {
+		if e.outdated && types.ResponseType(kind) != types.Listener {
+			snapshot.Resources[kind] = cache.Resources{Version: withheld}
+		}
 	}
 	// Each watch is answered once, into a buffer, so this does not wait for the Envoy.
 	return all.cache.SetSnapshot(context.Background(), e.node.GetId(), snapshot)

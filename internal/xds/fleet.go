@@ -5,24 +5,14 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
-	"net"
 	"net/netip"
-	"slices"
-	"strconv"
 	"sync"
 	"time"
 
 	"github.com/portside-db/portside/internal/config"
-	"github.com/portside-db/portside/internal/status"
 )
 
-const (
-	rereadInterval = time.Second
-	probeInterval  = 250 * time.Millisecond
-	probeTimeout   = 2 * time.Second
-	// maxMisses in a row make a sidecar gone: within a second if it is dead, and in about a lease if it hangs.
-	maxMisses = 2
-)
+const rereadInterval = time.Second
 
 // An entry is what the file says of a sidecar.
 type entry struct{ name, listen, admin string }
@@ -81,16 +71,11 @@ func (f *fleet) offers() map[netip.AddrPort]offer {
 }
 
 // follow keeps to the last good roster of the file until ctx ends.
-func (f *fleet) follow(ctx context.Context, load func() (config.Config, error)) {
+func (f *fleet) follow(ctx context.Context, reread func() ([]entry, error)) {
 	var good []entry
 	var reported string
 	for sleep(ctx, rereadInterval) {
-		var roster []entry
-		cfg, err := load()
-		if err == nil {
-			roster, err = rosterOf(cfg)
-		}
-		if err == nil {
+		if roster, err := reread(); err == nil {
 			good, reported = roster, ""
 		} else if err.Error() != reported {
 			reported = err.Error()
@@ -135,78 +120,4 @@ func (f *fleet) enrol(ctx context.Context, roster []entry, now time.Time) {
 		}
 	}
 	f.mu.members = members
-}
-
-func (f *fleet) watch(ctx context.Context, e entry, m *member, asked func()) {
-	defer asked()
-	var addr netip.AddrPort
-	reported := ""
-	for misses := 0; ; {
-		var state fitness
-		var problem string
-		if addr, problem = locate(ctx, e.listen, addr); addr.IsValid() {
-			state, problem = probe(ctx, e)
-		}
-		if misses++; state != gone {
-			misses = 0
-		}
-		if ctx.Err() == nil && (misses == 0 || misses >= maxMisses) {
-			f.mu.Lock()
-			m.addr, m.fitness = addr, state
-			f.mu.Unlock()
-			asked()
-			if reported != state.String() {
-				reported = state.String()
-				f.log.Info("a sidecar is "+reported, "sidecar", e.name, "problem", problem)
-			}
-		}
-		if !sleep(ctx, probeInterval) {
-			return
-		}
-	}
-}
-
-// locate looks up an address, since Envoy takes no names as endpoints. It keeps
-// the known one while the name still has that, and when the lookup fails.
-func locate(ctx context.Context, listen string, known netip.AddrPort) (addr netip.AddrPort, problem string) {
-	ctx, cancel := context.WithTimeout(ctx, probeTimeout)
-	defer cancel()
-	host, portText, _ := net.SplitHostPort(listen)
-	port, _ := strconv.ParseUint(portText, 10, 16)
-	ips, err := net.DefaultResolver.LookupNetIP(ctx, "ip", host)
-	if err != nil {
-		return known, err.Error()
-	}
-	for i := range ips {
-		ips[i] = ips[i].Unmap()
-	}
-	if slices.Contains(ips, known.Addr()) {
-		return known, ""
-	}
-	// A sidecar binds a name's IPv4 address if it has one, and those sort first.
-	return netip.AddrPortFrom(slices.MinFunc(ips, netip.Addr.Compare), uint16(port)), ""
-}
-
-func probe(ctx context.Context, e entry) (state fitness, problem string) {
-	answers := []status.Answer{{Name: e.name, Admin: e.admin}}
-	status.Ask(ctx, answers, probeTimeout)
-	view := answers[0].Status
-	if view == nil {
-		return gone, answers[0].Error
-	}
-	return fitnessOf(view), view.Problem
-}
-
-func fitnessOf(view *status.Sidecar) fitness {
-	switch {
-	case view.Stopping && view.Connections == 0:
-		return gone
-	case view.Stopping:
-		return leaving
-	case view.Problem == "":
-		return ready
-	case slices.ContainsFunc(view.Shares, status.Share.Served):
-		return partial
-	}
-	return unable
 }

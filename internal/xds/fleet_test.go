@@ -8,6 +8,7 @@ import (
 	"net/http/httptest"
 	"net/netip"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -29,6 +30,32 @@ func TestFitnessFollowsTheStatus(t *testing.T) {
 	} {
 		if got := fitnessOf(&test.view); got != test.want {
 			t.Errorf("%+v is %v, want %v", test.view, got, test.want)
+		}
+	}
+}
+
+func TestProbesAreJudgedTogether(t *testing.T) {
+	// A probe is a second after the last. "miss" is silence while another answers, and "blip" while none does.
+	found := map[string]fitness{"ok": ready, "miss": silent, "blip": silent, "stopping": leaving, "emptied": gone}
+	for probes, want := range map[string]fitness{
+		"ok miss":                    silent,
+		"miss miss":                  gone,
+		"miss miss blip":             gone,
+		"miss miss ok":               ready,
+		"miss ok miss":               silent,
+		"miss blip blip miss":        silent,
+		"stopping stopping":          leaving,
+		"stopping stopping stopping": gone,
+		"stopping ok stopping":       leaving,
+		"emptied blip":               gone,
+	} {
+		var r record
+		var got fitness
+		for i, p := range strings.Fields(probes) {
+			got = r.judge(found[p], func() bool { return p == "miss" }, time.Unix(int64(1+i), 0))
+		}
+		if got != want {
+			t.Errorf("after %q it is %v, want %v", probes, got, want)
 		}
 	}
 }

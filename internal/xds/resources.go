@@ -31,8 +31,8 @@ const (
 	resourceName   = "portside"
 	permitInterval = 100 * time.Millisecond
 	connectTimeout = 2 * time.Second
-	// Envoy waits for a random time up to retryBackoff between attempts, so about five seconds in all.
-	connectAttempts = 100
+	// Envoy waits for a random time up to retryBackoff between attempts, so about ten seconds in all.
+	connectAttempts = 200
 	retryBackoff    = 100 * time.Millisecond
 )
 
@@ -51,6 +51,8 @@ type template struct {
 	cluster  *cluster.Cluster
 	listener *listener.Listener
 	secrets  []types.Resource
+	// digest differs between templates whose endpoints Envoy would not take for the same.
+	digest string
 }
 
 func newTemplate(cfg config.Config, listen netip.AddrPort, files certs.Files) (*template, error) {
@@ -84,8 +86,7 @@ func newTemplate(cfg config.Config, listen netip.AddrPort, files certs.Files) (*
 			BackoffOptions:     &core.BackoffStrategy{BaseInterval: durationpb.New(retryBackoff), MaxInterval: durationpb.New(retryBackoff)},
 		}),
 	}
-	// Nothing checks the connections of a cluster that has been replaced. Renaming their chain drains them.
-	t.listener.FilterChains[0].Name = digest(fmt.Sprint(files.CAFile != "", files.CertFile != "", files.ServerName, cfg.CQL()))
+	t.digest = digest(listen.String() + string(typed(t.cluster).GetValue()))
 	return t, nil
 }
 

@@ -80,7 +80,7 @@ func Serve(ctx context.Context, o Options) error {
 	// An Envoy that was here before a restart must not be moved off a sidecar that has yet to be asked.
 	sidecars.enrol(ctx, roster, time.Now())
 	group.Go(func() error {
-		sidecars.follow(ctx, o.Load)
+		sidecars.follow(ctx, func() ([]entry, error) { return o.reread(common) })
 		return nil
 	})
 
@@ -99,6 +99,17 @@ func Serve(ctx context.Context, o Options) error {
 	}
 	rpc.Stop()
 	return group.Wait()
+}
+
+func (o Options) reread(running *template) ([]entry, error) {
+	cfg, err := o.Load()
+	if err != nil {
+		return nil, err
+	}
+	if t, err := newTemplate(cfg, o.EnvoyListen, o.EnvoyTLS); err != nil || t.digest != running.digest {
+		return nil, errors.Join(errors.New("a change of tls.clients or of the kind of store takes a restart"), err)
+	}
+	return rosterOf(cfg)
 }
 
 func listen(ctx context.Context, o Options) (*grpc.Server, net.Listener, error) {

@@ -12,10 +12,12 @@ import (
 type fitness uint8
 
 const (
-	// gone: it does not answer, or has closed its last connection on the way out.
+	// gone: it does not answer while others do, or is on its way out and has had time to finish.
 	gone fitness = iota
 	// leaving: it is stopping, or no longer in the file. It keeps its Envoys, and gets no more.
 	leaving
+	// silent: the same, since the fault may be the control plane's own.
+	silent
 	// unable: it serves no keys.
 	unable
 	// partial: it serves some keys, as all do while one share has no owner.
@@ -24,7 +26,7 @@ const (
 )
 
 func (f fitness) String() string {
-	return [...]string{"gone", "leaving", "serving no keys", "serving some keys", "ready"}[f]
+	return [...]string{"gone", "leaving", "silent", "serving no keys", "serving some keys", "ready"}[f]
 }
 
 // An offer is a sidecar as the control plane last found it. The zero offer is gone.
@@ -39,21 +41,20 @@ type assignment struct{ sidecar, former netip.AddrPort }
 
 // version names the assignment to the Envoy, which repeats it to any control plane that it
 // connects to. So those keep no state, and a restart or a second replica moves nobody.
-func (a assignment) version(serial int) string {
+func (a assignment) version(template string, serial int) string {
 	sidecar, _ := a.sidecar.MarshalText()
 	former, _ := a.former.MarshalText()
-	return fmt.Sprintf("v1,%d,%s,%s", serial, sidecar, former)
+	return fmt.Sprintf("v1,%s,%d,%s,%s", template, serial, sidecar, former)
 }
 
 // resume undoes version. Any other text, such as a new Envoy's, gives the zero assignment.
-func resume(version string) assignment {
-	var a assignment
+func resume(version string) (a assignment, template string) {
 	fields := strings.Split(version, ",")
-	if len(fields) != 4 || fields[0] != "v1" ||
-		a.sidecar.UnmarshalText([]byte(fields[2])) != nil || a.former.UnmarshalText([]byte(fields[3])) != nil {
-		return assignment{}
+	if len(fields) != 5 || fields[0] != "v1" ||
+		a.sidecar.UnmarshalText([]byte(fields[3])) != nil || a.former.UnmarshalText([]byte(fields[4])) != nil {
+		return assignment{}, ""
 	}
-	return a
+	return a, fields[1]
 }
 
 // A course is an Envoy's assignment, and what its next one depends on.
@@ -91,7 +92,7 @@ func (c *chooser) advance(e *course) {
 // mustLeave is never true without a better sidecar to go to, so a control plane that reaches none does no harm.
 func (c *chooser) mustLeave(e *course) bool {
 	current := c.offers[e.sidecar].fitness
-	if current == ready || current == leaving || c.offers[c.best()].fitness <= current {
+	if current == ready || current == leaving || current == silent || c.offers[c.best()].fitness <= current {
 		e.outdoneSince = time.Time{}
 		return false
 	}

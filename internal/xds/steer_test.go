@@ -22,6 +22,8 @@ func TestAnEnvoyLeavesOnlyForAFitterSidecar(t *testing.T) {
 	}{
 		{ready, ready, never},
 		{leaving, ready, never},
+		{silent, ready, never},
+		{gone, silent, never},
 		{partial, partial, never},
 		{unable, unable, never},
 		{gone, gone, never},
@@ -84,20 +86,20 @@ func TestNewEnvoysAreSpreadOverTheReadySidecars(t *testing.T) {
 
 // Running Envoys hold these across an upgrade of the control plane.
 var versions = map[string]assignment{
-	"v1,7,,":                            {},
-	"v1,7,10.0.0.1:6380,":               {sidecar: a},
-	"v1,7,,10.0.0.1:6380":               {former: a},
-	"v1,7,[fd00::2]:6380,10.0.0.1:6380": {sidecar: b, former: a},
+	"v1,ab12,7,,":                            {},
+	"v1,ab12,7,10.0.0.1:6380,":               {sidecar: a},
+	"v1,ab12,7,,10.0.0.1:6380":               {former: a},
+	"v1,ab12,7,[fd00::2]:6380,10.0.0.1:6380": {sidecar: b, former: a},
 }
 
 func TestAVersionNamesItsAssignment(t *testing.T) {
 	for version, want := range versions {
-		if got := resume(version); got != want || want.version(7) != version {
-			t.Errorf("%q gives %v; %v gives %q", version, got, want, want.version(7))
+		if got, template := resume(version); got != want || template != "ab12" || want.version(template, 7) != version {
+			t.Errorf("%q gives %v; %v gives %q", version, got, want, want.version(template, 7))
 		}
 	}
-	for _, version := range []string{"", "42", "v2,7,10.0.0.1:6380,", "v1,7,10.0.0.1:6380,x"} {
-		if got := resume(version); got != (assignment{}) {
+	for _, version := range []string{"", "42", "v2,ab12,7,10.0.0.1:6380,", "v1,ab12,7,10.0.0.1:6380,x"} {
+		if got, _ := resume(version); got != (assignment{}) {
 			t.Errorf("%q gives %v", version, got)
 		}
 	}
@@ -108,7 +110,8 @@ func FuzzResume(f *testing.F) {
 		f.Add(version)
 	}
 	f.Fuzz(func(t *testing.T, version string) {
-		if got := resume(version); resume(got.version(1)) != got {
+		got, template := resume(version)
+		if again, _ := resume(got.version(template, 1)); again != got {
 			t.Fatalf("%v does not survive its own version", got)
 		}
 	})

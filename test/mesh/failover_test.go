@@ -22,9 +22,14 @@ type app struct {
 	get func() ([]string, error)
 }
 
-func redisApp(t *testing.T, addr string) app {
-	client := redis.NewClient(&redis.Options{Addr: addr, MaxRetries: -1, ReadTimeout: patience, MinIdleConns: 4})
+func redisClient(t *testing.T, addr string, idle int) *redis.Client {
+	client := redis.NewClient(&redis.Options{Addr: addr, MaxRetries: -1, ReadTimeout: patience, MinIdleConns: idle})
 	t.Cleanup(func() { _ = client.Close() })
+	return client
+}
+
+func redisApp(t *testing.T, addr string) app {
+	client := redisClient(t, addr, 4)
 	return app{
 		set: func(value string) error {
 			pairs := map[string]string{}
@@ -104,7 +109,7 @@ func (m *mesh) survivesAKill(a app, newcomer func() app) {
 }
 
 func TestRedisThroughEnvoy(t *testing.T) {
-	for mode, level := range map[string]string{"port": "serial", "eiger": "causal"} {
+	for mode, level := range map[string]string{"port": "serial", "eiger": "causal", "eiger-ps": "serial"} {
 		t.Run(mode, func(t *testing.T) {
 			t.Parallel()
 			m := newMesh(t, redisStores(t), "mode: "+mode)

@@ -134,17 +134,16 @@ func TestEnvoyKeepsItsSidecarWhateverBecomesOfTheControlPlane(t *testing.T) {
 	}
 }
 
-func TestARejectedListenerIsReportedAndOfferedAgain(t *testing.T) {
+func TestASecondEnvoyGetsThePortOnlyOnceItIsFree(t *testing.T) {
 	t.Parallel()
 	m := newMesh(t, redisStores(t), "")
-	squatter, err := net.Listen("tcp", m.addr)
-	must(t, err)
-	defer squatter.Close()
 	m.offer(0)
 	m.startXDS()
-	envoy := m.startEnvoy()
-	awaitLog(t, m.xds, "Address already in use")
-	must(t, squatter.Close())
-	m.awaitEnvoy(envoy)
+	first := m.startEnvoy()
+	m.awaitEnvoy(first)
+	second := m.startEnvoy()
+	awaitLog(t, m.xds, "'"+m.addr+"': Address already in use")
+	first.Kill()
+	m.awaitEnvoy(second)
 	m.connect()
 }

@@ -68,6 +68,28 @@ func TestEnvoyAndSidecarsCheckEachOther(t *testing.T) {
 	m.connect()
 }
 
+func TestNewSettingsLeaveNoConnectionOnTheOldOnes(t *testing.T) {
+	t.Parallel()
+	ca := testserver.NewCA(t)
+	m := newMesh(t, redisStores(t), clientsTLS(ca.Issue("sidecars.example")))
+	flags := fileFlags("--envoy-", ca.Issue())
+	m.offer(0)
+	m.startXDS(flags...)
+	m.awaitEnvoy(m.startEnvoy())
+	old := m.connect()
+
+	flags = append(flags, "--envoy-server-name", "sidecars.example")
+	for range 2 {
+		m.startXDS(flags...)
+		awaitLog(t, m.xds, "assigned a sidecar")
+		if old.ping() == nil {
+			t.Fatal("a connection is left that no move would close")
+		}
+		old = m.connect()
+		m.addr = testserver.FreeAddr(t)
+	}
+}
+
 func TestEnvoyAndControlPlaneCheckEachOther(t *testing.T) {
 	t.Parallel()
 	ca := testserver.NewCA(t)

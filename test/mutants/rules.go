@@ -300,7 +300,7 @@ var rules = []rule{
 	},
 	{
 		"an Envoy stays with a ready sidecar", xdsDir + "steer.go",
-		"current == ready || current == leaving || c.offers[c.best()].fitness <= current", "c.best() == e.sidecar",
+		"current == ready || current == leaving || current == silent || c.offers[c.best()].fitness <= current", "c.best() == e.sidecar",
 		xdsDir + "TestAnEnvoyLeavesOnlyForAFitterSidecar",
 	},
 	{
@@ -312,5 +312,15 @@ var rules = []rule{
 		"a move closes Envoy's old connections", xdsDir + "resources.go",
 		"CloseConnectionsOnHostHealthFailure: true", "CloseConnectionsOnHostHealthFailure: false",
 		"test/mesh/TestAMoveClosesOldConnectionsBeforeItOpensNewOnes",
+	},
+	{
+		"a catch-up that is cut short moves the frontier", "internal/proxy/intake/intake.go",
+		"in.Front.Newest().Hasten()", "",
+		"test/mesh/TestAWriteIsSeenAfterAMoveWhileTheFrontierIsHeldBack",
+	},
+	{
+		"an Envoy gets one assignment at a time", xdsDir + "envoys.go",
+		"all.settled(e, now) && e.advance(&c)", "e.advance(&c)",
+		xdsDir + "TestAnEnvoyGetsOneAssignmentAtATime",
 	},
 }
