@@ -2,7 +2,6 @@ package proxy_test
 
 import (
 	"bufio"
-	"errors"
 	"io"
 	"net"
 	"strings"
@@ -10,6 +9,7 @@ import (
 	"time"
 
 	"github.com/portside-db/portside/internal/resp"
+	"github.com/portside-db/portside/internal/testserver"
 )
 
 // client speaks RESP byte for byte, and never retries.
@@ -29,20 +29,7 @@ func dial(t *testing.T, addr string) *client {
 	if err := conn.SetDeadline(time.Now().Add(patience)); err != nil {
 		t.Fatal(err)
 	}
-	c := &client{t: t, conn: conn.(*net.TCPConn), replies: bufio.NewScanner(conn)}
-	c.replies.Buffer(nil, 64<<20)
-	var scanner resp.Scanner
-	c.replies.Split(func(b []byte, atEOF bool) (int, []byte, error) {
-		n, err := scanner.Scan(b)
-		if n == 0 && atEOF && len(b) > 0 {
-			err = errors.Join(err, io.ErrUnexpectedEOF)
-		}
-		if n == 0 {
-			return 0, nil, err
-		}
-		return n, b[:n], nil
-	})
-	return c
+	return &client{t: t, conn: conn.(*net.TCPConn), replies: testserver.RedisReplies(conn)}
 }
 
 func encode(args ...string) string { return string(resp.AppendCommand(nil, args...)) }

@@ -3,7 +3,6 @@ package proxy_test
 import (
 	"context"
 	"fmt"
-	"log/slog"
 	"strings"
 	"testing"
 	"time"
@@ -14,6 +13,7 @@ import (
 	"github.com/portside-db/portside/internal/proxy"
 	"github.com/portside-db/portside/internal/slot"
 	"github.com/portside-db/portside/internal/testserver"
+	"github.com/portside-db/portside/internal/testserver/inprocess"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -34,7 +34,7 @@ type cluster struct {
 	sidecars []*proxy.Sidecar
 }
 
-type tweak func(*config.Config)
+type tweak = func(*config.Config)
 
 // shortTimeout is for tests that wait for a time-out. In the others none may occur.
 func shortTimeout(cfg *config.Config) { cfg.Timeout = time.Second }
@@ -94,34 +94,17 @@ func (c *cluster) startAll(tweaks ...tweak) *cluster {
 func (c *cluster) start(owner int, tweaks ...tweak) *proxy.Sidecar {
 	c.t.Helper()
 	cfg := c.cfg
-	cfg.Stores, cfg.Sidecars = append([]string(nil), cfg.Stores...), append([]config.Sidecar(nil), cfg.Sidecars...)
 	if owner == front {
 		cfg.Listen = testserver.FreeAddr(c.t)
 	} else {
 		cfg.Name = cfg.Sidecars[owner].Name
 	}
-	for _, change := range tweaks {
-		change(&cfg)
-	}
-	cfg, err := cfg.Resolve()
-	if err != nil {
-		c.t.Fatal(err)
-	}
-	s, err := proxy.Start(cfg, slog.New(slog.NewTextHandler(c.t.Output(), &slog.HandlerOptions{Level: slog.LevelWarn})))
-	if err != nil {
-		c.t.Fatal(err)
-	}
-	c.t.Cleanup(func() { _ = s.Shutdown(c.t.Context()) })
-	return s
+	return inprocess.Start(c.t, cfg, tweaks...).Sidecar
 }
 
 func (c *cluster) ready(s *proxy.Sidecar) *proxy.Sidecar {
 	c.t.Helper()
-	ctx, cancel := context.WithTimeout(c.t.Context(), patience)
-	defer cancel()
-	if err := s.WaitReady(ctx); err != nil {
-		c.t.Fatal(err)
-	}
+	inprocess.WaitReady(c.t, s)
 	return s
 }
 

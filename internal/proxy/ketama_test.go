@@ -20,9 +20,8 @@ func TestKetamaSharesAPoolWithTwemproxy(t *testing.T) {
 		"defaults": {Servers: plain},
 		"braces":   {Servers: named, HashTag: "{}"},
 		"dollars":  {Servers: plain, HashTag: "$$"},
-	}
-	for _, hash := range ketama.Hashes() {
-		pools[hash] = launch.Pool{Servers: named, Hash: hash}
+		// Package ketama compares every hash with twemproxy's.
+		"murmur": {Servers: named, Hash: "murmur"},
 	}
 	keys := []string{""}
 	for i := range 20 {

@@ -1,10 +1,6 @@
 package proxy_test
 
 import (
-	"io"
-	"net/http"
-	"regexp"
-	"strconv"
 	"testing"
 
 	"github.com/portside-db/portside/internal/testserver"
@@ -20,19 +16,7 @@ func (c *cluster) withAdmin() *cluster {
 
 func metric(t *testing.T, admin, series string) int {
 	t.Helper()
-	web := &http.Client{Timeout: patience, Transport: &http.Transport{DisableKeepAlives: true}}
-	response, err := web.Get("http://" + admin + "/metrics")
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer response.Body.Close()
-	text, err := io.ReadAll(response.Body)
-	match := regexp.MustCompile(`\n` + regexp.QuoteMeta(series) + ` (\d+)\n`).FindSubmatch(text)
-	if match == nil {
-		t.Fatalf("no %s in %q, %v", series, text, err)
-	}
-	n, _ := strconv.Atoi(string(match[1]))
-	return n
+	return int(testserver.Metric(t, admin, series))
 }
 
 // total sums a series over the owners.

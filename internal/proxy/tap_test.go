@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/portside-db/portside/internal/config"
+	"github.com/portside-db/portside/internal/testserver"
 )
 
 // tap relays TCP connections, records them, and can stall what callers send.
@@ -42,31 +43,12 @@ func (f writerFunc) Write(b []byte) (int, error) {
 }
 
 func newTap(t *testing.T, target string) *tap {
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		t.Fatal(err)
-	}
-	t.Cleanup(func() { listener.Close() })
-	p := &tap{t: t, listener: listener}
-	go func() {
-		for {
-			caller, err := listener.Accept()
-			if err != nil {
-				return
-			}
-			go p.relay(caller, target)
-		}
-	}()
+	p := &tap{t: t}
+	p.listener = testserver.Relay(t, target, p.relay)
 	return p
 }
 
-func (p *tap) relay(caller net.Conn, target string) {
-	defer caller.Close()
-	callee, err := net.Dial("tcp", target)
-	if err != nil {
-		return
-	}
-	defer callee.Close()
+func (p *tap) relay(caller, callee net.Conn) {
 	r := &relay{gate: make(chan struct{}), ended: make(chan struct{}), caller: caller}
 	close(r.gate)
 	p.locked(func() { p.mu.relays = append(p.mu.relays, r) })

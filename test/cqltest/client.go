@@ -48,14 +48,19 @@ func (c *Client) write(frame []byte) {
 	}
 }
 
-func (c *Client) read(n int) []byte {
-	c.t.Helper()
-	b := make([]byte, n)
-	_ = c.conn.SetReadDeadline(time.Now().Add(Patience))
-	if _, err := io.ReadFull(c.in, b); err != nil {
-		c.t.Fatalf("reading from %s: %v", c.conn.RemoteAddr(), err)
+// ReadFrame reads one frame, and no more.
+func ReadFrame(r io.Reader) (cql.Header, []byte, error) {
+	head := make([]byte, cql.HeaderBytes)
+	if _, err := io.ReadFull(r, head); err != nil {
+		return cql.Header{}, nil, err
 	}
-	return b
+	h, _, _, err := cql.CutFrame(head, cql.MaxBodyBytes)
+	if err != nil {
+		return h, nil, err
+	}
+	body := make([]byte, binary.BigEndian.Uint32(head[cql.HeaderBytes-4:]))
+	_, err = io.ReadFull(r, body)
+	return h, body, err
 }
 
 // Send sends a request without waiting for its response.
@@ -67,9 +72,8 @@ func (c *Client) Send(req *cql.Request) {
 // Receive returns the next response.
 func (c *Client) Receive() cql.Response {
 	c.t.Helper()
-	head := c.read(cql.HeaderBytes)
-	frame := append(head, c.read(int(binary.BigEndian.Uint32(head[cql.HeaderBytes-4:])))...) //nolint:gocritic // head is not used again.
-	h, body, _, err := cql.CutFrame(frame, cql.MaxBodyBytes)
+	_ = c.conn.SetReadDeadline(time.Now().Add(Patience))
+	h, body, err := ReadFrame(c.in)
 	if err != nil || h.Version != c.version || !h.Response {
 		c.t.Fatalf("a response to version %d has the header %+v: %v", c.version, h, err)
 	}

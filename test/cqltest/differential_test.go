@@ -7,6 +7,7 @@ import (
 
 	"github.com/portside-db/portside/internal/cql"
 	"github.com/portside-db/portside/internal/testserver"
+	"github.com/portside-db/portside/internal/testserver/inprocess"
 )
 
 var seed = flag.Uint64("seed", 1, "seed of the generated schemas and statements")
@@ -19,7 +20,7 @@ func TestAnswersEqualTheStores(t *testing.T) {
 		t.Run(fmt.Sprint(sidecars, " sidecars"), func(t *testing.T) {
 			store := testserver.Cassandra(t)
 			var addrs []string
-			for _, s := range deploy(t, store, sidecars).owners {
+			for _, s := range inprocess.StartRoster(t, inprocess.CQLConfig(t, store.URL(), sidecars)) {
 				addrs = append(addrs, s.Addr())
 			}
 			compare(t, newGenerator(*seed<<8+uint64(sidecars), false), store, addrs)

@@ -8,7 +8,10 @@ import (
 	"testing"
 	"time"
 
+	"github.com/portside-db/portside/internal/config"
 	"github.com/portside-db/portside/internal/protocol"
+	"github.com/portside-db/portside/internal/testserver"
+	"github.com/portside-db/portside/internal/testserver/inprocess"
 )
 
 // tap relays a front's peer links, and can hold its reads on their way.
@@ -20,34 +23,21 @@ type tap struct {
 
 type gate struct{ reached, open chan struct{} }
 
-// before returns an address that leads to target.
-func (p *tap) before(target string) string {
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		p.t.Fatal(err)
-	}
-	p.t.Cleanup(func() { listener.Close() })
-	go func() {
-		for {
-			front, err := listener.Accept()
-			if err != nil {
-				return
-			}
-			go p.relay(front, target)
+// front starts a front that owns nothing, and reaches each owner through the tap.
+func (p *tap) front(cfg config.Config) inprocess.Sidecar {
+	s := inprocess.Start(p.t, cfg, func(cfg *config.Config) {
+		cfg.Listen, cfg.Admin = testserver.FreeAddr(p.t), testserver.FreeAddr(p.t)
+		for i, owner := range cfg.Sidecars {
+			cfg.Sidecars[i].Peer = testserver.Relay(p.t, owner.Peer, p.relay).Addr().String()
 		}
-	}()
-	return listener.Addr().String()
+	})
+	inprocess.WaitReady(p.t, s.Sidecar)
+	return s
 }
 
-func (p *tap) relay(front net.Conn, target string) {
+func (p *tap) relay(front, owner net.Conn) {
 	// The hello's header and a frame's both end with the length of what follows.
 	const helloHeaderBytes, frameHeaderBytes, kindOffset = 14, 4, 12
-	defer front.Close()
-	owner, err := net.Dial("tcp", target)
-	if err != nil {
-		return
-	}
-	defer owner.Close()
 	go func() {
 		defer front.Close()
 		_, _ = io.Copy(front, owner)

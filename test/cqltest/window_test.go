@@ -5,6 +5,7 @@ import (
 
 	"github.com/portside-db/portside/internal/cql"
 	"github.com/portside-db/portside/internal/testserver"
+	"github.com/portside-db/portside/internal/testserver/inprocess"
 )
 
 const (
@@ -14,10 +15,11 @@ const (
 
 // race has reads through a tapped front overtaken by writes through an owner.
 type race struct {
-	*deployment
+	t              *testing.T
+	owners         []inprocess.Sidecar
 	g              *generator
 	tap            *tap
-	front          sidecar
+	front          inprocess.Sidecar
 	direct, writer user
 }
 
@@ -26,9 +28,8 @@ func TestReadsThatWritesOvertake(t *testing.T) {
 	keyspace := store.Keyspace(t, 1)
 	g := newGenerator(*seed<<8, true)
 	connect(t, store.Addr, keyspace, cql.V4).createTables(g.tables)
-	d := deploy(t, store, 3)
-	tap := &tap{t: t}
-	front := d.tappedFront(tap)
+	cfg, tap := inprocess.CQLConfig(t, store.URL(), 3), &tap{t: t}
+	owners, front := inprocess.StartRoster(t, cfg), tap.front(cfg)
 
 	for _, c := range []struct {
 		name   string
@@ -40,12 +41,12 @@ func TestReadsThatWritesOvertake(t *testing.T) {
 		{"later pages keep the snapshot", 80, (*race).pagedRead},
 	} {
 		t.Run(c.name, func(t *testing.T) {
-			r := &race{deployment: &deployment{t: t, owners: d.owners}, g: g, tap: tap, front: front}
+			r := &race{t: t, owners: owners, g: g, tap: tap, front: front}
 			changed := 0
 			for i := 0; i < c.rounds && !t.Failed(); i++ {
 				if i%10 == 0 {
 					g.version = Pick[byte](g.Rand, cql.V3, cql.V4)
-					r.direct, r.writer = connect(t, store.Addr, keyspace, g.version), connect(t, Pick(g.Rand, d.owners...).Addr(), keyspace, g.version)
+					r.direct, r.writer = connect(t, store.Addr, keyspace, g.version), connect(t, Pick(g.Rand, owners...).Addr(), keyspace, g.version)
 					r.fill()
 				}
 				if c.round(r) {
@@ -91,7 +92,7 @@ type outcome struct {
 	got, before, after answer
 	log                string
 	// patched and ordered are by how much those counts rose.
-	patched, ordered float64
+	patched, ordered int
 }
 
 // overtake holds the read in the tap during the writes or, if it is to be
@@ -106,7 +107,7 @@ func (r *race) overtake(req *cql.Request, betweenPages bool) (o outcome, ran boo
 	if got := reader.run(req); !got.equal(o.before) || r.tap.reads.Load() == reads {
 		r.t.Fatalf("at rest, with %d reads at owners: %s\ngot  %v\nwant %v", r.tap.reads.Load()-reads, o.log, got, o.before)
 	}
-	patched, ordered := r.metric(windowReads, r.owners...), r.metric(orderedReads, r.front)
+	patched, ordered := inprocess.Total(r.t, windowReads, r.owners...), inprocess.Total(r.t, orderedReads, r.front)
 	c := reader.begin(req)
 	if betweenPages {
 		c.send()
@@ -119,7 +120,7 @@ func (r *race) overtake(req *cql.Request, betweenPages bool) (o outcome, ran boo
 		c.receive()
 	}
 	o.got, o.after = c.finish(), r.direct.run(req)
-	o.patched, o.ordered = r.metric(windowReads, r.owners...)-patched, r.metric(orderedReads, r.front)-ordered
+	o.patched, o.ordered = inprocess.Total(r.t, windowReads, r.owners...)-patched, inprocess.Total(r.t, orderedReads, r.front)-ordered
 	return o, true
 }
 

@@ -1,8 +1,6 @@
 package drivertest
 
 import (
-	"crypto/rand"
-	"fmt"
 	"os"
 	"path/filepath"
 	"testing"
@@ -17,16 +15,11 @@ func sidecars(t *testing.T, settings string, stores ...string) []string {
 	t.Helper()
 	roster, err := launch.Roster(3)
 	must(t, err)
-	config := fmt.Appendf(nil, "%s\ndeployment: %s\nstores:\n", settings, rand.Text())
-	for _, store := range stores {
-		config = fmt.Appendf(config, "  - %q\n", store)
-	}
-	config = append(config, "sidecars:\n"...)
-	for _, s := range roster {
-		config = fmt.Appendf(config, "  - {name: %s, peer: %q}\n", s.Name, s.Peer)
-	}
 	path := filepath.Join(t.TempDir(), "portside.yaml")
-	must(t, os.WriteFile(path, config, 0o600))
+	must(t, launch.WriteConfig(path, stores, roster))
+	config, err := os.ReadFile(path)
+	must(t, err)
+	must(t, os.WriteFile(path, append(config, settings...), 0o600))
 
 	var (
 		started []*launch.Sidecar

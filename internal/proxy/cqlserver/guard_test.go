@@ -8,6 +8,7 @@ import (
 	"github.com/portside-db/portside/internal/config"
 	"github.com/portside-db/portside/internal/cql"
 	"github.com/portside-db/portside/internal/testserver"
+	"github.com/portside-db/portside/internal/testserver/inprocess"
 )
 
 func TestTablesLimitsGuarding(t *testing.T) {
@@ -18,9 +19,9 @@ func TestTablesLimitsGuarding(t *testing.T) {
 	})
 	c := connect(t, sidecars[0].Addr(), keyspace)
 	for table, guarded := range map[string]bool{"guarded": true, whole + ".any": true, "left_out": false} {
-		before := metric(t, sidecars, `portside_writes_total{path="unguarded"}`)
+		before := inprocess.Total(t, `portside_writes_total{path="unguarded"}`, sidecars...)
 		c.fill(table)
-		if counted := metric(t, sidecars, `portside_writes_total{path="unguarded"}`) > before; counted == guarded {
+		if counted := inprocess.Total(t, `portside_writes_total{path="unguarded"}`, sidecars...) > before; counted == guarded {
 			t.Errorf("%s: writes counted as unguarded: %t", table, counted)
 		}
 
@@ -69,7 +70,7 @@ func TestAPageKeepsOneStampAcrossAnEmptyPartition(t *testing.T) {
 	}
 	read.PagingState = c.rows(second).PagingState
 	c.expect(read, 1)
-	if moved := metric(t, sidecars, "portside_pages_moved_forward_total"); moved != 1 {
+	if moved := inprocess.Total(t, "portside_pages_moved_forward_total", sidecars...); moved != 1 {
 		t.Errorf("%d pages count as moved forward, want 1", moved)
 	}
 }
@@ -81,7 +82,7 @@ func TestScansAreCountedWhenAllowed(t *testing.T) {
 	c.fill("t")
 	c.expect(query("SELECT count(*) FROM t"), len(tens))
 	c.expect(query("SELECT v FROM t WHERE k = 1"), 10)
-	if got := metric(t, sidecars, `portside_reads_total{path="unguarded"}`); got != 1 {
+	if got := inprocess.Total(t, `portside_reads_total{path="unguarded"}`, sidecars...); got != 1 {
 		t.Errorf("%d reads count as unguarded, want 1", got)
 	}
 }
@@ -94,7 +95,7 @@ func TestHotPartitionOmitsOnlyOverwrittenWrites(t *testing.T) {
 	c.must("CREATE TABLE t (k int, c int, v int, w int, s set<int>, PRIMARY KEY (k, c))", "CREATE TABLE hits (k int PRIMARY KEY, n counter)")
 	const burst = 200
 	hammer := func(text string, values func(i int) [][]byte) (omitted int) {
-		before, id := metric(t, sidecars, "portside_omitted_writes_total"), c.prepare(text)
+		before, id := inprocess.Total(t, "portside_omitted_writes_total", sidecars...), c.prepare(text)
 		var reqs []*cql.Request
 		for i := range burst {
 			reqs = append(reqs, execute(id, values(i)...))
@@ -102,7 +103,7 @@ func TestHotPartitionOmitsOnlyOverwrittenWrites(t *testing.T) {
 		for _, resp := range c.pipeline(reqs...) {
 			c.want(resp, cql.OpResult)
 		}
-		return metric(t, sidecars, "portside_omitted_writes_total") - before
+		return inprocess.Total(t, "portside_omitted_writes_total", sidecars...) - before
 	}
 	index := func(i int) [][]byte { return [][]byte{number(i)} }
 

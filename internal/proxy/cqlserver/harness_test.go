@@ -2,24 +2,17 @@ package cqlserver_test
 
 import (
 	"bufio"
-	"context"
-	"crypto/rand"
-	"encoding/binary"
 	"fmt"
-	"io"
-	"log/slog"
 	"net"
-	"net/http"
 	"slices"
-	"strconv"
-	"strings"
 	"testing"
 	"time"
 
 	"github.com/portside-db/portside/internal/config"
 	"github.com/portside-db/portside/internal/cql"
-	"github.com/portside-db/portside/internal/proxy"
 	"github.com/portside-db/portside/internal/testserver"
+	"github.com/portside-db/portside/internal/testserver/inprocess"
+	"github.com/portside-db/portside/test/cqltest"
 )
 
 func TestMain(m *testing.M) { testserver.Main(m) }
@@ -27,77 +20,10 @@ func TestMain(m *testing.M) { testserver.Main(m) }
 // patience ends a test that would otherwise hang.
 const patience = time.Minute
 
-type sidecar struct {
-	*proxy.Sidecar
-	admin string
-}
-
 // deploy starts a roster of owners in front of a store, and waits until it is ready.
-func deploy(t *testing.T, url string, owners int, tweaks ...func(*config.Config)) []sidecar {
+func deploy(t *testing.T, url string, owners int, tweaks ...func(*config.Config)) []inprocess.Sidecar {
 	t.Helper()
-	var roster []config.Sidecar
-	for i := range owners {
-		roster = append(roster, config.Sidecar{
-			Name: string(rune('a' + i)), Listen: testserver.FreeAddr(t), Peer: testserver.FreeAddr(t), Admin: testserver.FreeAddr(t),
-		})
-	}
-	var sidecars []sidecar
-	deployment := rand.Text()
-	for _, entry := range roster {
-		cfg := config.Default()
-		cfg.Stores, cfg.Sidecars, cfg.Name = []string{url}, slices.Clone(roster), entry.Name
-		cfg.Timeout, cfg.Window.MaxAge, cfg.Deployment = patience/2, patience, deployment
-		for _, tweak := range tweaks {
-			tweak(&cfg)
-		}
-		cfg, err := cfg.Resolve()
-		if err != nil {
-			t.Fatal(err)
-		}
-		s, err := proxy.Start(cfg, slog.New(slog.NewTextHandler(t.Output(), &slog.HandlerOptions{Level: slog.LevelError})))
-		if err != nil {
-			t.Fatal(err)
-		}
-		t.Cleanup(func() { _ = s.Shutdown(t.Context()) })
-		sidecars = append(sidecars, sidecar{s, cfg.Admin})
-	}
-	for _, s := range sidecars {
-		s.awaitReady(t)
-	}
-	return sidecars
-}
-
-func (s sidecar) awaitReady(t *testing.T) {
-	t.Helper()
-	ctx, cancel := context.WithTimeout(t.Context(), patience)
-	defer cancel()
-	if err := s.WaitReady(ctx); err != nil {
-		t.Fatal(err)
-	}
-}
-
-// metric sums the series whose name and labels begin with prefix.
-func metric(t *testing.T, sidecars []sidecar, prefix string) (sum int) {
-	t.Helper()
-	web := http.Client{Timeout: patience, Transport: &http.Transport{DisableKeepAlives: true}}
-	for _, s := range sidecars {
-		resp, err := web.Get("http://" + s.admin + "/metrics")
-		if err != nil {
-			t.Fatal(err)
-		}
-		body, err := io.ReadAll(resp.Body)
-		resp.Body.Close()
-		if err != nil || !strings.Contains(string(body), "\n"+prefix) {
-			t.Fatalf("no series %s: %v", prefix, err)
-		}
-		for line := range strings.Lines(string(body)) {
-			if fields := strings.Fields(line); strings.HasPrefix(line, prefix) {
-				value, _ := strconv.ParseFloat(fields[len(fields)-1], 64)
-				sum += int(value)
-			}
-		}
-	}
-	return sum
+	return inprocess.StartRoster(t, inprocess.CQLConfig(t, url, owners), tweaks...)
 }
 
 // client speaks raw frames. Trouble with its connection ends the test.
@@ -147,24 +73,10 @@ func (c *client) write(b []byte) {
 	}
 }
 
-func readFrame(r io.Reader) (cql.Header, []byte, error) {
-	frame := make([]byte, cql.HeaderBytes)
-	if _, err := io.ReadFull(r, frame); err != nil {
-		return cql.Header{}, nil, err
-	}
-	h, _, _, err := cql.CutFrame(frame, cql.MaxBodyBytes)
-	if err != nil {
-		return h, nil, err
-	}
-	body := make([]byte, binary.BigEndian.Uint32(frame[5:]))
-	_, err = io.ReadFull(r, body)
-	return h, body, err
-}
-
 func (c *client) read() (h cql.Header, resp cql.Response) {
 	c.t.Helper()
 	_ = c.nc.SetDeadline(time.Now().Add(patience))
-	h, body, err := readFrame(c.in)
+	h, body, err := cqltest.ReadFrame(c.in)
 	if err == nil && h.Flags&cql.FlagCompressed != 0 {
 		body, err = c.compression.Decompress(body, cql.MaxBodyBytes)
 	}

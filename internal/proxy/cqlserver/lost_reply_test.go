@@ -12,6 +12,8 @@ import (
 	"github.com/portside-db/portside/internal/config"
 	"github.com/portside-db/portside/internal/cql"
 	"github.com/portside-db/portside/internal/testserver"
+	"github.com/portside-db/portside/internal/testserver/inprocess"
+	"github.com/portside-db/portside/test/cqltest"
 )
 
 // lossyMark is in the text of the writes that a lossyRelay counts.
@@ -27,30 +29,12 @@ type lossyRelay struct {
 }
 
 func newLossyRelay(t *testing.T, target string) *lossyRelay {
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		t.Fatal(err)
-	}
-	t.Cleanup(func() { listener.Close() })
-	r := &lossyRelay{addr: listener.Addr().String()}
-	go func() {
-		for {
-			caller, err := listener.Accept()
-			if err != nil {
-				return
-			}
-			go r.relay(caller, target)
-		}
-	}()
+	r := &lossyRelay{}
+	r.addr = testserver.Relay(t, target, r.relay).Addr().String()
 	return r
 }
 
-func (r *lossyRelay) relay(caller net.Conn, target string) {
-	defer caller.Close()
-	node, err := net.Dial("tcp", target)
-	if err != nil {
-		return
-	}
+func (r *lossyRelay) relay(caller, node net.Conn) {
 	var doomed atomic.Pointer[int16]
 	go func() {
 		defer node.Close()
@@ -74,7 +58,7 @@ func (r *lossyRelay) relay(caller net.Conn, target string) {
 func copyFrames(to io.Writer, from io.Reader, pass func(cql.Header, []byte) bool) {
 	var raw bytes.Buffer
 	for {
-		h, body, err := readFrame(io.TeeReader(from, &raw))
+		h, body, err := cqltest.ReadFrame(io.TeeReader(from, &raw))
 		if err != nil || !pass(h, body) {
 			return
 		}
@@ -112,14 +96,14 @@ func TestWriteWhoseReplyIsLostIsResentOnlyIfItCanBeRepeated(t *testing.T) {
 		}
 		// A sidecar refuses requests until it has connected to its only node again.
 		for _, s := range sidecars {
-			s.awaitReady(t)
+			inprocess.WaitReady(t, s.Sidecar)
 		}
 
 		const ordered = `portside_reads_total{path="ordered"}`
-		before := metric(t, sidecars, ordered)
+		before := inprocess.Total(t, ordered, sidecars...)
 		c.expect(query("SELECT v FROM "+tc.table+" WHERE k = 1"), tc.value)
 		c.expect(query("SELECT v FROM " + tc.table + " WHERE k = 2"))
-		if n := metric(t, sidecars, ordered) - before; n != wantOrdered {
+		if n := inprocess.Total(t, ordered, sidecars...) - before; n != wantOrdered {
 			t.Errorf("after %s, %d reads took the ordered path, want %d", tc.write, n, wantOrdered)
 		}
 		if n := relay.sends.Load(); n != wantSends {

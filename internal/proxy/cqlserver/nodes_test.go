@@ -39,7 +39,7 @@ var roundaboutQueries = []string{
 }
 
 func TestNoClientLearnsOfARealNode(t *testing.T) {
-	store := testserver.CassandraCluster(t, 2)
+	store := testserver.CassandraCluster(t, 2, testserver.WithoutRestarts)
 	sidecar := deploy(t, store.URL(), 1, func(cfg *config.Config) {
 		cfg.Sidecars[0].Listen = strings.Replace(cfg.Sidecars[0].Listen, "127.0.0.1", "127.0.0.9", 1)
 	})[0]
@@ -93,11 +93,12 @@ func TestNoClientLearnsOfARealNode(t *testing.T) {
 	// The store announces the death to its own clients before this test goes on.
 	listener := connect(t, sidecar.Addr(), "").register("TOPOLOGY_CHANGE", "STATUS_CHANGE", "SCHEMA_CHANGE")
 	witness := connect(t, store.Addr, "").register("STATUS_CHANGE")
-	store.Kill(1)
+	store.Stop(1)
 	for down := false; !down; {
 		_, event := witness.read()
 		down = bytes.Contains(event.Body, []byte("DOWN"))
 	}
+	store.Kill(1)
 	c.must("CREATE KEYSPACE marker WITH replication = {'class': 'SimpleStrategy', 'replication_factor': 1}")
 	listener.events("marker", "CREATED KEYSPACE")
 }

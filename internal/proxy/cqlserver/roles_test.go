@@ -7,6 +7,7 @@ import (
 
 	"github.com/portside-db/portside/internal/cql"
 	"github.com/portside-db/portside/internal/testserver"
+	"github.com/portside-db/portside/internal/testserver/inprocess"
 )
 
 func (c *client) offer(role, password string) cql.Response {
@@ -24,7 +25,7 @@ func login(t *testing.T, addr, role string) *client {
 }
 
 func TestTheStoresRolesDecideOnEverySidecar(t *testing.T) {
-	store := testserver.CassandraCluster(t, 1, testserver.WithAuth)
+	store := testserver.CassandraCluster(t, 1, testserver.WithAuth, testserver.WithoutRestarts)
 	sidecars := deploy(t, store.URL(), 3)
 	admin := login(t, sidecars[0].Addr(), testserver.Superuser)
 	admin.must("CREATE KEYSPACE ks WITH replication = {'class': 'SimpleStrategy', 'replication_factor': 1}")
@@ -107,7 +108,7 @@ func TestTheStoresRolesDecideOnEverySidecar(t *testing.T) {
 			writer.want(writer.do(query("INSERT INTO ks.t (k, v) VALUES (?, ?)", number(k), number(v))), cql.OpResult)
 		}
 	}
-	if metric(t, sidecars, "portside_window_reads_total") == 0 {
+	if inprocess.Total(t, "portside_window_reads_total", sidecars...) == 0 {
 		t.Error("no read came from before-images")
 	}
 }

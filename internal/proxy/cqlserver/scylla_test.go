@@ -9,10 +9,11 @@ import (
 
 	"github.com/portside-db/portside/internal/cql"
 	"github.com/portside-db/portside/internal/testserver"
+	"github.com/portside-db/portside/internal/testserver/inprocess"
 )
 
 // behindShim returns a client of three sidecars whose store acts as ScyllaDB, with the table t filled.
-func behindShim(t *testing.T) (*client, *shim, []sidecar) {
+func behindShim(t *testing.T) (*client, *shim, []inprocess.Sidecar) {
 	store := testserver.Cassandra(t)
 	front := startShim(t, store)
 	sidecars := deploy(t, front.url, 3)
@@ -21,10 +22,10 @@ func behindShim(t *testing.T) (*client, *shim, []sidecar) {
 	return c, front, sidecars
 }
 
-func wantAllGuarded(t *testing.T, sidecars []sidecar) {
+func wantAllGuarded(t *testing.T, sidecars []inprocess.Sidecar) {
 	t.Helper()
 	for _, series := range []string{"portside_barriers_total", `portside_reads_total{path="unguarded"}`, `portside_writes_total{path="unguarded"}`} {
-		if got := metric(t, sidecars, series); got != 0 {
+		if got := inprocess.Total(t, series, sidecars...); got != 0 {
 			t.Errorf("%s is %d", series, got)
 		}
 	}

@@ -12,8 +12,8 @@ import (
 	"testing"
 
 	"github.com/portside-db/portside/internal/cql"
-	"github.com/portside-db/portside/internal/loop"
 	"github.com/portside-db/portside/internal/testserver"
+	"github.com/portside-db/portside/test/cqltest"
 )
 
 var (
@@ -44,26 +44,18 @@ func startShim(t *testing.T, store *testserver.CQLServer) *shim {
 	if store.Scylla {
 		t.Skip("the shim is for Cassandra")
 	}
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		t.Fatal(err)
-	}
-	s := &shim{url: "scylla://" + listener.Addr().String(), listener: listener}
+	s := &shim{}
 	s.mu.prepared = map[string]string{}
-	t.Cleanup(s.stop)
-	go loop.Accept(listener, func(client net.Conn) {
-		node, err := net.Dial("tcp", store.Addr)
-		if err != nil {
-			client.Close()
-			return
-		}
+	s.listener = testserver.Relay(t, store.Addr, func(client, node net.Conn) {
 		s.mu.Lock()
 		s.mu.conns = append(s.mu.conns, client, node)
 		s.mu.Unlock()
 		c := &shimConn{shim: s, client: client, node: node}
 		go c.requests()
-		go c.responses()
-	}, func(error) {})
+		c.responses()
+	})
+	s.url = "scylla://" + s.listener.Addr().String()
+	t.Cleanup(s.stop)
 	return s
 }
 
@@ -98,7 +90,7 @@ type shimConn struct {
 func (c *shimConn) requests() {
 	defer c.node.Close()
 	for {
-		h, body, err := readFrame(c.client)
+		h, body, err := cqltest.ReadFrame(c.client)
 		if err != nil {
 			return
 		}
@@ -126,9 +118,8 @@ func (c *shimConn) requests() {
 }
 
 func (c *shimConn) responses() {
-	defer c.client.Close()
 	for {
-		h, body, err := readFrame(c.node)
+		h, body, err := cqltest.ReadFrame(c.node)
 		if err != nil {
 			return
 		}
