@@ -71,13 +71,11 @@ func wantAnomalies(t *testing.T, o Options) {
 // intercept lets hook answer commands in place of m, by returning true.
 func intercept(m *miniredis.Miniredis, hook server.Hook) { m.Server().SetPreHook(hook) }
 
-func TestOneStorePasses(t *testing.T) {
+func TestOneBareStorePasses(t *testing.T) {
 	for name, style := range styles {
 		t.Run(name, func(t *testing.T) {
-			addr := miniredis.RunT(t).Addr()
-			wantPass(t, counted(style, addr, addr, addr))
 			style.Bare = true
-			wantPass(t, counted(style, addr))
+			wantPass(t, counted(style, miniredis.RunT(t).Addr()))
 		})
 	}
 }

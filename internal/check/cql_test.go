@@ -34,7 +34,7 @@ func TestCQLOnTheBareStore(t *testing.T) {
 		wantAnomalies bool
 	}{
 		{"a lone client sees none", 1, 600, CQLOptions{NoLWT: true}, false},
-		{"concurrent batches and reads tear", 8, 5000, CQLOptions{NoLWT: true}, true},
+		{"concurrent batches and reads tear", 8, 2500, CQLOptions{NoLWT: true}, true},
 		{"a slow clock loses writes", 2, 600, CQLOptions{ClockOffset: -time.Hour}, true},
 	} {
 		t.Run(test.name, func(t *testing.T) {

@@ -33,6 +33,7 @@ func trialOf(t *testing.T, s store, mode config.Mode, faults ...string) *trial {
 }
 
 func TestRedisSurvivesEachFault(t *testing.T) {
+	t.Parallel()
 	for mode, faults := range map[config.Mode][]string{
 		config.ModePort:    {"pause", "clock-ahead", "store-restart"},
 		config.ModeEiger:   {"kill", "clock-back", "cut"},
@@ -48,6 +49,7 @@ func TestRedisSurvivesEachFault(t *testing.T) {
 }
 
 func TestCassandraSurvivesFaultsOfSidecars(t *testing.T) {
+	t.Parallel()
 	s := &cassandraStore{addrs: []string{testserver.Cassandra(t).Addr}}
 	if err := s.prepareProbes(); err != nil {
 		t.Fatal(err)

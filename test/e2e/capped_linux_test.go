@@ -7,7 +7,6 @@ import (
 	"os"
 	"path/filepath"
 	"strconv"
-	"sync"
 	"testing"
 	"time"
 
@@ -19,15 +18,6 @@ import (
 
 const mib = 1 << 20
 
-// plainBinary has no race detector, whose shadow memory would be beyond any cap.
-var plainBinary = sync.OnceValues(func() (string, error) {
-	self, err := os.Executable()
-	if err != nil {
-		return "", err
-	}
-	return launch.Build(filepath.Join(filepath.Dir(self), "plain"))
-})
-
 // capped is a sole owner that dies if it takes more memory than it may.
 type capped struct {
 	*launch.Sidecar
@@ -37,9 +27,7 @@ type capped struct {
 // serveCapped takes the inside of the configuration's limits, and shell commands to run first.
 func serveCapped(t *testing.T, store string, capBytes int, limits, shell string) capped {
 	t.Helper()
-	testserver.Command(t) // It makes the test's cached result depend on the sources.
-	binary, err := plainBinary()
-	must(t, err)
+	binary := testserver.PlainCommand(t).Path // The race detector's shadow memory would be beyond any cap.
 	file := filepath.Join(t.TempDir(), "portside.yaml")
 	settings := fmt.Sprintf("deployment: %s\nstores: [%q]\ntimeout: %v\nlease: 1m\nlimits: {%s}\n", rand.Text(), store, patience, limits)
 	must(t, os.WriteFile(file, []byte(settings), 0o600))

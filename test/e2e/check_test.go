@@ -48,7 +48,7 @@ func TestModesPassCheck(t *testing.T) {
 			})
 			testserver.WaitReady(t, sidecars...)
 			flags := append(strings.Fields(test.flags), "--level", string(levelOf(test.mode)))
-			wantText(t, run(t, 0, checkArgs(sidecars, flags...)...), "No anomalies")
+			wantText(t, runCheck(t, 0, checkArgs(sidecars, flags...)...), "No anomalies")
 			if n := total(t, "portside_failures_total", sidecars...); n > 0 {
 				t.Errorf("%v requests failed", n)
 			}
@@ -75,7 +75,7 @@ func wantOneRoundReads(t *testing.T, mode config.Mode, sidecars []*launch.Sideca
 func TestSimpleModeFailsCheck(t *testing.T) {
 	sidecars := startSidecars(t, startShards(t), inMode(config.ModeSimple))
 	testserver.WaitReady(t, sidecars...)
-	wantText(t, run(t, 1, checkArgs(sidecars, "--workload", "history", "--max-ops", "8000")...), "Anomalies in")
+	wantText(t, runCheck(t, 1, checkArgs(sidecars, "--workload", "history")...), "Anomalies in")
 }
 
 func TestCheckHasNoVerdictOnAStoppedServer(t *testing.T) {

@@ -100,10 +100,9 @@ func TestReplicaTakesOverFromAKilledPrimary(t *testing.T) {
 	client, before := connect(t, c.sidecars[front].Addr), dataOn("kept", "before", 0)
 	must(t, client.MSet(ctx, before).Err())
 	awaitReplicated(t, victim, heir)
-	victim.Kill()
 
 	round := 0
-	must(t, heir.Await(func() error {
+	wantLiveSlotsServed := func() {
 		round++
 		for _, s := range c.sidecars {
 			client, live := connect(t, s.Addr), dataOn("live", fmt.Sprint(s.Addr, round), 1, 2)
@@ -111,14 +110,19 @@ func TestReplicaTakesOverFromAKilledPrimary(t *testing.T) {
 			wantValues(t, client, live)
 			must(t, client.Close())
 		}
+	}
+	// However slow the first round is, the slots have no primary throughout.
+	must(t, heir.Client.ConfigSet(ctx, "cluster-replica-no-failover", "yes").Err())
+	victim.Kill()
+	wantLiveSlotsServed()
+	must(t, heir.Client.ConfigSet(ctx, "cluster-replica-no-failover", "no").Err())
+	must(t, heir.Await(func() error {
+		wantLiveSlotsServed()
 		if !strings.Contains(heir.Client.Info(ctx, "replication").Val(), "role:master") {
 			return errors.New("the replica has not been promoted")
 		}
 		return nil
 	}))
-	if round == 1 {
-		t.Error("no request was made while the slots had no primary")
-	}
 	for _, s := range c.sidecars {
 		client, after := connect(t, s.Addr), dataOn("new", s.Addr, 0, 1, 2)
 		must(t, s.Await(func() error { return client.MSet(ctx, after).Err() }))
@@ -142,10 +146,11 @@ func awaitReplicated(t *testing.T, primary, replica *launch.RedisNode) {
 }
 
 func TestBankSurvivesKillsOnCluster(t *testing.T) {
+	t.Parallel()
 	c := startCluster(t, config.ModePort, false)
 	for _, crash := range []crash{frontCrash, ownerCrash, totalCrash} {
 		// Not subtests, whose end would take the restarted sidecars with it.
 		t.Log("killing:", crash.name)
-		crash.survive(t, c.sidecars, check.Options{Type: check.Mixed, MaxOps: 1400}, func(s *launch.Sidecar) { wantLiveShardsServed(t, s) })
+		crash.survive(t, c.sidecars, check.Options{Type: check.Mixed}, func(s *launch.Sidecar) { wantLiveShardsServed(t, s) })
 	}
 }

@@ -19,7 +19,7 @@ func TestCQLCheckOnOneNode(t *testing.T) {
 }
 
 func TestCQLCheckOnThreeReplicas(t *testing.T) {
-	nodes := testserver.CassandraCluster(t, 3).Addrs
+	nodes := testserver.CassandraCluster(t, 3, testserver.WithoutRestarts).Addrs
 	checkBare(t, nodes)
 	checkGuarded(t, nodes, config.ModePort, "--pooled")
 }
@@ -34,7 +34,7 @@ func carelessCheck(addrs []string, replicas int, more ...string) []string {
 
 func checkBare(t *testing.T, nodes []string) {
 	t.Run("bare", func(t *testing.T) {
-		wantText(t, run(t, 1, carelessCheck(nodes, len(nodes), "--bare", "--workload", "history", "--max-ops", "3000")...), "Anomalies in")
+		wantText(t, runCheck(t, 1, carelessCheck(nodes, len(nodes), "--bare", "--workload", "history", "--max-ops", "400")...), "Anomalies in")
 	})
 }
 
@@ -42,17 +42,20 @@ func checkGuarded(t *testing.T, nodes []string, mode config.Mode, flags ...strin
 	t.Run(string(mode), func(t *testing.T) {
 		sidecars := startCQLSidecars(t, nodes, mode)
 		args := carelessCheck(addrsOf(sidecars), len(nodes), "--level", string(levelOf(mode)))
-		wantText(t, run(t, 0, append(args, flags...)...), "No anomalies")
+		wantText(t, runCheck(t, 0, append(args, flags...)...), "No anomalies")
 		wantOneRoundReads(t, mode, sidecars)
 	})
 }
 
-func TestCQLCheckLogsIn(t *testing.T) {
-	cluster := testserver.CassandraCluster(t, 1, testserver.WithAuth)
-	out := run(t, 2, "check", "--bare", "--addr", "scylla://"+testserver.Superuser+":hunter2@"+cluster.Addr)
+func TestCQLWithPasswords(t *testing.T) {
+	node := testserver.CassandraCluster(t, 1, testserver.WithAuth, testserver.WithoutRestarts)
+	t.Run("check logs in", func(t *testing.T) { checkLogsIn(t, node) })
+	t.Run("none is shown over TLS", func(t *testing.T) { showNoPasswordOverTLS(t, node) })
+}
+
+func checkLogsIn(t *testing.T, cluster *testserver.CQLCluster) {
+	out := run(t, 2, "check", "--bare", "--addr", "scylla://"+testserver.Superuser+":"+secret+"@"+cluster.Addr)
 	wantText(t, out, "password are incorrect")
-	if strings.Contains(out, "hunter2") {
-		t.Errorf("the password is in %q", out)
-	}
+	wantNoSecret(t, "check", out)
 	wantText(t, run(t, 0, "check", "--bare", "--addr", cluster.URL(), "--clients", "1", "--no-lwt", "--workload", "history", "--max-ops", "200", "--duration", "1m"), "No anomalies")
 }

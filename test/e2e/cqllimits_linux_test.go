@@ -2,7 +2,6 @@ package e2e
 
 import (
 	"bytes"
-	"encoding/binary"
 	"io"
 	"net"
 	"slices"
@@ -11,6 +10,7 @@ import (
 
 	"github.com/portside-db/portside/internal/cql"
 	"github.com/portside-db/portside/internal/testserver"
+	"github.com/portside-db/portside/test/cqltest"
 )
 
 // rawCQL reads only when it is told to.
@@ -49,13 +49,7 @@ func queryFrame(text string, values ...[]byte) []byte {
 
 func (c rawCQL) want(op cql.Opcode) cql.Response {
 	c.t.Helper()
-	head := make([]byte, cql.HeaderBytes)
-	_, err := io.ReadFull(c, head)
-	must(c.t, err)
-	h, _, _, err := cql.CutFrame(head, cql.MaxBodyBytes)
-	must(c.t, err)
-	body := make([]byte, binary.BigEndian.Uint32(head[5:]))
-	_, err = io.ReadFull(c, body)
+	h, body, err := cqltest.ReadFrame(c)
 	must(c.t, err)
 	response, err := cql.ParseResponse(h, body)
 	if err != nil || h.Opcode != op || h.Stream != rawStream {

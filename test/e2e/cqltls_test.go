@@ -19,29 +19,20 @@ import (
 func terminateTLS(t *testing.T, server string, files certs.Files) string {
 	config, err := certs.Server(files, nil)
 	must(t, err)
-	listener, err := tls.Listen("tcp", testserver.FreeAddr(t), config)
-	must(t, err)
-	t.Cleanup(func() { _ = listener.Close() })
-	relay := func(to, from net.Conn) {
-		_, _ = io.Copy(to, from)
-		_ = to.Close()
-	}
-	go func() {
-		for outer, err := listener.Accept(); err == nil; outer, err = listener.Accept() {
-			inner, err := net.Dial("tcp", server)
-			if err != nil {
-				_ = outer.Close()
-				continue
-			}
-			go relay(inner, outer)
-			go relay(outer, inner)
-		}
-	}()
-	return listener.Addr().String()
+	return testserver.Relay(t, server, func(caller, inner net.Conn) {
+		outer := tls.Server(caller, config)
+		go func() {
+			_, _ = io.Copy(inner, outer)
+			_ = inner.Close()
+		}()
+		_, _ = io.Copy(outer, inner)
+		_ = outer.Close()
+	}).Addr().String()
 }
 
-func TestCQLOverTLSShowsNoPassword(t *testing.T) {
-	node, ca := testserver.CassandraCluster(t, 1, testserver.WithAuth), testserver.NewCA(t)
+// showNoPasswordOverTLS ends by killing the node.
+func showNoPasswordOverTLS(t *testing.T, node *testserver.CQLCluster) {
+	ca := testserver.NewCA(t)
 	table, admin := node.Keyspace(t, 1)+".kv", node.Session(t)
 	must(t, admin.Query("CREATE TABLE "+table+" (k text PRIMARY KEY, v text)").Exec())
 	for _, role := range []string{"sidecar", "app"} {

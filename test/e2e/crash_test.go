@@ -22,7 +22,9 @@ const (
 
 	orderedWrites       = `portside_writes_total{path="ordered"}`
 	transfersBeforeKill = 50
-	maxStrikes          = 8
+	// transfersAfterRestart go through each victim.
+	transfersAfterRestart = 20
+	maxStrikes            = 8
 )
 
 type crash struct {
@@ -37,12 +39,14 @@ var (
 )
 
 func TestBankSurvivesKillsOnRedis(t *testing.T) {
+	t.Parallel()
 	for _, mode := range guaranteeModes {
 		for _, c := range []crash{frontCrash, ownerCrash, totalCrash} {
 			t.Run(string(mode)+"/"+c.name, func(t *testing.T) {
+				t.Parallel()
 				sidecars := startSidecars(t, startShards(t), inMode(mode))
 				testserver.WaitReady(t, sidecars...)
-				c.survive(t, sidecars, check.Options{Level: levelOf(mode), MaxOps: 1400}, func(s *launch.Sidecar) {
+				c.survive(t, sidecars, check.Options{Level: levelOf(mode)}, func(s *launch.Sidecar) {
 					wantLiveShardsServed(t, s)
 				})
 			})
@@ -59,7 +63,7 @@ func TestBankSurvivesKillsOnCQL(t *testing.T) {
 				rows = createLiveRows(t, node)
 			}
 			sidecars := startCQLSidecars(t, []string{node.Addr}, mode)
-			options := check.Options{Level: levelOf(mode), MaxOps: 700, CQL: &check.CQLOptions{}}
+			options := check.Options{Level: levelOf(mode), CQL: &check.CQLOptions{}}
 			c.survive(t, sidecars, options, func(s *launch.Sidecar) { rows.wantServed(t, s) })
 		})
 	}
@@ -83,13 +87,10 @@ func (c crash) survive(t *testing.T, sidecars []*launch.Sidecar, options check.O
 // dead, it calls wantServed with each survivor.
 func (c crash) strike(t *testing.T, sidecars []*launch.Sidecar, options check.Options, wantServed func(*launch.Sidecar)) *check.BankResult {
 	before := total(t, orderedWrites, sidecars...)
+	enough := make(chan struct{})
+	options.Stop = enough
 	verdict, _ := startCheck(t, options)
-	must(t, sidecars[0].Await(func() error {
-		if n := total(t, orderedWrites, sidecars...) - before; n < transfersBeforeKill {
-			return fmt.Errorf("only %v transfers so far", n)
-		}
-		return nil
-	}))
+	awaitTransfers(t, before+transfersBeforeKill, sidecars...)
 	freezeMidTransfer(t, sidecars[lastOwner], sidecars[:lastOwner])
 	for _, i := range c.victims {
 		must(t, sidecars[i].Signal(syscall.SIGKILL))
@@ -109,12 +110,16 @@ func (c crash) strike(t *testing.T, sidecars []*launch.Sidecar, options check.Op
 		sidecars[i] = testserver.Restart(t, sidecars[i])
 	}
 	testserver.WaitReady(t, sidecars...)
+	for _, i := range c.victims {
+		awaitTransfers(t, transfersAfterRestart, sidecars[i])
+	}
+	close(enough)
 
 	result, err := verdict()
 	must(t, err)
 	var report strings.Builder
 	must(t, result.WriteReport(&report))
-	t.Logf("%sThe restarted %s wrote %v transactions.", &report, sidecars[c.victims[0]], total(t, orderedWrites, sidecars[c.victims[0]]))
+	t.Log(&report)
 	if result.Anomalies > 0 {
 		t.Errorf("%d anomalies", result.Anomalies)
 	}
@@ -125,6 +130,16 @@ func (c crash) strike(t *testing.T, sidecars []*launch.Sidecar, options check.Op
 		return nil
 	}))
 	return result.Bank
+}
+
+func awaitTransfers(t *testing.T, want float64, sidecars ...*launch.Sidecar) {
+	t.Helper()
+	must(t, sidecars[0].Await(func() error {
+		if n := total(t, orderedWrites, sidecars...); n < want {
+			return fmt.Errorf("only %v of %v transfers so far", n, want)
+		}
+		return nil
+	}))
 }
 
 func startCheck(t *testing.T, options check.Options) (verdict func() (check.Result, error), running func() bool) {

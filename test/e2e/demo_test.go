@@ -10,26 +10,34 @@ import (
 	"github.com/portside-db/portside/internal/testserver"
 )
 
+// The demo's workloads last a fixed time, so two at once take no longer than one.
 func TestDemo(t *testing.T) {
-	for shards, path := range map[string]string{"redis-server": os.Getenv("PATH"), "embedded miniredis": t.TempDir()} {
-		t.Run(shards, func(t *testing.T) {
-			cmd := testserver.Command(t, "demo")
-			cmd.Env = append(cmd.Env, "PATH="+path)
-			demo := testserver.Start(t, cmd)
-			wantExit(t, demo, 0)
-			wantText(t, demo.Log(), "3 shards ("+shards)
-			for _, column := range []string{"anomalies", "torn totals"} {
-				find(t, demo.Log(), column+`\nbare shards +\d+ +\d+ +[1-9]\d* \(.*%\)\nthrough Portside +[1-9]\d* +[1-9]\d* +(0)\n`)
-			}
-			wantText(t, demo.Log(), "The shortest anomaly on the bare shards")
-		})
-	}
+	t.Run("ends by itself on embedded shards", demoOnMiniredis)
+	t.Run("keeps serving until interrupted", demoKeptOnRedis)
 }
 
-func TestDemoKeepsServingUntilInterrupted(t *testing.T) {
+func wantComparison(t *testing.T, output, shards string) {
+	t.Helper()
+	wantText(t, output, "3 shards ("+shards)
+	for _, column := range []string{"anomalies", "torn totals"} {
+		find(t, output, column+`\nbare shards +\d+ +\d+ +[1-9]\d* \(.*%\)\nthrough Portside +[1-9]\d* +[1-9]\d* +(0)\n`)
+	}
+	wantText(t, output, "The shortest anomaly on the bare shards")
+}
+
+func demoOnMiniredis(t *testing.T) {
+	t.Parallel()
+	cmd := testserver.Command(t, "demo")
+	cmd.Env = append(cmd.Env, "PATH="+t.TempDir())
+	wantComparison(t, outputOf(t, 0, cmd), "embedded miniredis")
+}
+
+func demoKeptOnRedis(t *testing.T) {
+	t.Parallel()
 	demo := testserver.Start(t, testserver.Command(t, "demo", "--keep"))
 	awaitText(t, demo, demo.Log, "through Portside")
 	awaitText(t, demo, demo.Log, "Ctrl-C")
+	wantComparison(t, demo.Log(), "redis-server")
 	sidecars := strings.Split(find(t, demo.Log(), `Sidecars: +(\S+)`), ",")
 	shards := strings.Split(find(t, demo.Log(), `Shards: +(\S+)`), ",")
 

@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"fmt"
+	"os/exec"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -81,13 +82,7 @@ func addrsOf(sidecars []*launch.Sidecar) (addrs []string) {
 func total(t *testing.T, metric string, sidecars ...*launch.Sidecar) (sum float64) {
 	t.Helper()
 	for _, s := range sidecars {
-		metrics, err := s.Metrics()
-		must(t, err)
-		value, ok := metrics[metric]
-		if !ok {
-			t.Fatalf("%s has no metric %s", s, metric)
-		}
-		sum += value
+		sum += testserver.Metric(t, s.Admin, metric)
 	}
 	return sum
 }
@@ -101,7 +96,18 @@ func connect(t *testing.T, addr string) *redis.Client {
 // run runs portside to its end, and returns what it printed.
 func run(t *testing.T, wantCode int, args ...string) string {
 	t.Helper()
-	p := testserver.Start(t, testserver.Command(t, args...))
+	return outputOf(t, wantCode, testserver.Command(t, args...))
+}
+
+// runCheck leaves the CPU to the sidecars. The tests of package check look for races in it.
+func runCheck(t *testing.T, wantCode int, args ...string) string {
+	t.Helper()
+	return outputOf(t, wantCode, testserver.PlainCommand(t, args...))
+}
+
+func outputOf(t *testing.T, wantCode int, cmd *exec.Cmd) string {
+	t.Helper()
+	p := testserver.Start(t, cmd)
 	wantExit(t, p, wantCode)
 	return p.Log()
 }

@@ -26,17 +26,7 @@ type rawRedis struct {
 }
 
 func speakRedis(t *testing.T, conn net.Conn) rawRedis {
-	c := rawRedis{conn, t, bufio.NewScanner(conn)}
-	c.replies.Buffer(nil, 64*mib)
-	var scanner resp.Scanner
-	c.replies.Split(func(b []byte, _ bool) (int, []byte, error) {
-		n, err := scanner.Scan(b)
-		if n == 0 {
-			return 0, nil, err
-		}
-		return n, b[:n], nil
-	})
-	return c
+	return rawRedis{conn, t, testserver.RedisReplies(conn)}
 }
 
 func (s capped) redis() rawRedis { return speakRedis(s.t, s.dial()) }
@@ -111,9 +101,10 @@ func TestRedisTransactionPastItsLimitIsRefused(t *testing.T) {
 }
 
 func TestRedisCommandsWithTheMostArgumentsFitTheCap(t *testing.T) {
-	keys := make([]string, resp.MaxArguments-2)
-	for i := range keys {
-		keys[i] = strconv.Itoa(i)
+	const keyCount = resp.MaxArguments - 2
+	var keys []byte
+	for i := range keyCount {
+		keys = resp.AppendBulk(keys, strconv.Itoa(i))
 	}
 	for name, want := range map[string]string{
 		"MGET": "*1048574\r\n", "MSET": "+OK", "DEL": ":0", "SUNION": "*0", "EXISTS": "-ERR this command may have 131072 keys",
@@ -121,7 +112,7 @@ func TestRedisCommandsWithTheMostArgumentsFitTheCap(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			s := cappedOnRedis(t, 512*mib, "")
-			c := s.redis().send(slices.Concat([]string{name}, keys)...)
+			c := s.redis().write(fmt.Sprintf("*%d\r\n%s%s", 1+keyCount, resp.AppendBulk(nil, name), keys))
 			s.redis().wantServed()
 			c.want(want)
 		})

@@ -17,7 +17,7 @@ func TestCollectionsPassCheck(t *testing.T) {
 			t.Run(string(mode)+"/"+dataType, func(t *testing.T) {
 				sidecars := startSidecars(t, startShards(t), inMode(mode))
 				testserver.WaitReady(t, sidecars...)
-				report := run(t, 0, checkArgs(sidecars, "--type", dataType, style, "--level", string(levelOf(mode)), "--max-ops", "1500")...)
+				report := runCheck(t, 0, checkArgs(sidecars, "--type", dataType, style, "--level", string(levelOf(mode)), "--max-ops", "1500")...)
 				wantText(t, report, "No anomalies")
 				wantText(t, report, "No torn totals")
 				if n := total(t, "portside_failures_total", sidecars...); n > 0 {
@@ -35,7 +35,7 @@ func TestCollectionsFailCheckInSimpleMode(t *testing.T) {
 	sidecars := startSidecars(t, startShards(t), inMode(config.ModeSimple))
 	testserver.WaitReady(t, sidecars...)
 	for _, dataType := range []string{"hash", "list"} {
-		report := run(t, 1, checkArgs(sidecars, "--type", dataType, "--max-ops", "1500")...)
+		report := runCheck(t, 1, checkArgs(sidecars, "--type", dataType, "--max-ops", "1500")...)
 		wantText(t, report, "Anomalies in")
 		wantText(t, report, "Torn totals in")
 	}
