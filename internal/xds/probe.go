@@ -61,7 +61,8 @@ func (f *fleet) watch(ctx context.Context, e entry, m *member, asked func()) {
 		reported string
 	)
 	for {
-		state, problem := silent, ""
+		var problem string
+		state := silent
 		if addr, problem = locate(ctx, e.listen, addr); addr.IsValid() {
 			state, problem = probe(ctx, e)
 		}

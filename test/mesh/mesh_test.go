@@ -107,10 +107,10 @@ func (m *mesh) startEnvoy(flags ...string) *launch.Process {
 }
 
 // startOnFirst starts the control plane and an Envoy, which gets the first sidecar though all end up on offer.
-func (m *mesh) startOnFirst() (envoy *launch.Process) {
+func (m *mesh) startOnFirst() {
 	m.offer(0)
 	m.startXDS()
-	envoy = m.startEnvoy()
+	envoy := m.startEnvoy()
 	m.awaitEnvoy(envoy)
 	m.offer(0, 1, 2)
 	awaitLog(m.t, m.xds, `msg="a sidecar is ready" sidecar=b`)
@@ -120,7 +120,6 @@ func (m *mesh) startOnFirst() (envoy *launch.Process) {
 			m.t.Error("Envoy does not like its configuration")
 		}
 	})
-	return envoy
 }
 
 func (m *mesh) awaitEnvoy(envoy *launch.Process) {
