@@ -4,7 +4,9 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strings"
 	"testing"
+	"time"
 
 	"github.com/gocql/gocql"
 	"github.com/redis/go-redis/v9"
@@ -30,7 +32,13 @@ func onRedis(t *testing.T) store {
 	return redisStore(t, urls)
 }
 
-func onCluster(t *testing.T) store { return redisStore(t, testserver.RedisCluster(t, false).Seeds()) }
+// onCluster has a long lease, because a new owner holds requests back for only an
+// eighth of one while it reads the records of its thousands of slots.
+func onCluster(t *testing.T) store {
+	s := redisStore(t, testserver.RedisCluster(t, false).Seeds())
+	s.lease = 12 * time.Second
+	return s
+}
 
 func redisStore(t *testing.T, urls []string) store {
 	s := store{plan: newPlan(t, urls, 3), lastKeys: keysOn(lastOwner, "key", 4)}
@@ -54,9 +62,10 @@ func onCQL(t *testing.T) store {
 	return s
 }
 
-// eachStore runs the tests on Redis together, since they mostly wait.
+// eachStore gives the test on CQL the shared node to itself, and runs the others in parallel.
 func eachStore(t *testing.T, test func(*testing.T, store)) {
 	t.Run("cql", func(t *testing.T) { test(t, onCQL(t)) })
+	t.Parallel()
 	for name, start := range map[string]func(*testing.T) store{"redis": onRedis, "cluster": onCluster} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -66,7 +75,7 @@ func eachStore(t *testing.T, test func(*testing.T, store)) {
 }
 
 func (s store) withShortLease() store {
-	if s.table == "" {
+	if strings.HasPrefix(s.stores[0], "redis:") {
 		s.lease = shortLease
 	}
 	return s
