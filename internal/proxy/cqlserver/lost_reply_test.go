@@ -11,9 +11,9 @@ import (
 
 	"github.com/portside-db/portside/internal/config"
 	"github.com/portside-db/portside/internal/cql"
+	"github.com/portside-db/portside/internal/cqltest"
 	"github.com/portside-db/portside/internal/testserver"
 	"github.com/portside-db/portside/internal/testserver/inprocess"
-	"github.com/portside-db/portside/test/cqltest"
 )
 
 // lossyMark is in the text of the writes that a lossyRelay counts.

@@ -12,8 +12,8 @@ import (
 	"testing"
 
 	"github.com/portside-db/portside/internal/cql"
+	"github.com/portside-db/portside/internal/cqltest"
 	"github.com/portside-db/portside/internal/testserver"
-	"github.com/portside-db/portside/test/cqltest"
 )
 
 var (

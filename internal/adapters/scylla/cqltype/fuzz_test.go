@@ -5,7 +5,7 @@ import (
 	"math/rand/v2"
 	"testing"
 
-	"github.com/portside-db/portside/test/cqltest"
+	"github.com/portside-db/portside/internal/cqltest"
 )
 
 func FuzzEvalGivesValidValues(f *testing.F) {

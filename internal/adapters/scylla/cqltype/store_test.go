@@ -10,8 +10,8 @@ import (
 	"testing"
 
 	"github.com/portside-db/portside/internal/cql"
+	"github.com/portside-db/portside/internal/cqltest"
 	"github.com/portside-db/portside/internal/testserver"
-	"github.com/portside-db/portside/test/cqltest"
 )
 
 func connect(t *testing.T) (*cqltest.Client, *testserver.CQLServer) {
