@@ -2,6 +2,7 @@ package proxy
 
 import (
 	"context"
+	"time"
 
 	"github.com/portside-db/portside/internal/protocol"
 	"github.com/portside-db/portside/internal/proxy/front"
@@ -31,6 +32,8 @@ type shareStore interface {
 	protocol.Store
 	Err() error
 	Tried() bool
+	// OpenedAt returns when a shard last became usable, if they do so one by one.
+	OpenedAt() time.Time
 	Tick()
 	// Fence cuts off an earlier holder of shards that have been gained.
 	Fence()

@@ -3,6 +3,7 @@ package proxy
 import (
 	"context"
 	"crypto/tls"
+	"time"
 
 	"github.com/portside-db/portside/internal/adapters/scylla"
 	"github.com/portside-db/portside/internal/config"
@@ -54,5 +55,6 @@ func (b cqlBackend) open(context.Context, *roster.Roster, int, *lease.Keeper) sh
 	return b
 }
 
-func (cqlBackend) Tick()       {}
-func (cqlBackend) Quiet() bool { return true }
+func (cqlBackend) OpenedAt() time.Time { return time.Time{} }
+func (cqlBackend) Tick()               {}
+func (cqlBackend) Quiet() bool         { return true }

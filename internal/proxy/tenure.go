@@ -144,8 +144,8 @@ func (t *tenure) tend() {
 	e, now := t.era, t.era.loop.Now()
 	t.store.Tick()
 	t.owner.Tick()
-	// One silent shard must not keep the others from being served.
-	t.announced = t.announced || t.store.Tried() || now.Sub(t.since) > e.cfg.Lease/8
+	// Requests wait while shards keep opening, but a silent one must not keep the others from being served.
+	t.announced = t.announced || t.store.Tried() || min(now.Sub(t.since), now.Sub(t.store.OpenedAt())) > e.cfg.Lease/8
 	switch {
 	case !t.keeper.Holding():
 		t.stop()

@@ -6,7 +6,6 @@ import (
 	"slices"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/gocql/gocql"
 	"github.com/redis/go-redis/v9"
@@ -32,13 +31,7 @@ func onRedis(t *testing.T) store {
 	return redisStore(t, urls)
 }
 
-// onCluster has a long lease, because a new owner holds requests back for only an
-// eighth of one while it reads the records of its thousands of slots.
-func onCluster(t *testing.T) store {
-	s := redisStore(t, testserver.RedisCluster(t, false).Seeds())
-	s.lease = 12 * time.Second
-	return s
-}
+func onCluster(t *testing.T) store { return redisStore(t, testserver.RedisCluster(t, false).Seeds()) }
 
 func redisStore(t *testing.T, urls []string) store {
 	s := store{plan: newPlan(t, urls, 3), lastKeys: keysOn(lastOwner, "key", 4)}

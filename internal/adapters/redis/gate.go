@@ -22,6 +22,8 @@ type gates struct {
 	// state is indexed by shard.
 	state  []gateState
 	closed map[int]*gate
+	// openedAt is when the last one opened.
+	openedAt time.Time
 }
 
 type gateState uint8
@@ -86,6 +88,9 @@ func (s *Store) Tried() bool {
 	return s.set.Tried()
 }
 
+// OpenedAt returns when a shard was last opened.
+func (s *Store) OpenedAt() time.Time { return s.gates.openedAt }
+
 func (s *Store) openGates() {
 	for shard, g := range s.gates.closed {
 		// What another holder has prepared is not this one's to finish.
@@ -115,7 +120,7 @@ func (s *Store) open(shard int, records map[string]record) {
 			s.ledger.recovered = append(s.ledger.recovered, protocol.Recovered{Txn: idOf(field), Shard: shard, Stamp: r.stamp, Op: r.piece(shard)})
 		}
 	}
-	s.gates.state[shard] = gateOpen
+	s.gates.state[shard], s.gates.openedAt = gateOpen, s.cfg.Loop.Now()
 	delete(s.gates.closed, shard)
 }
 
