@@ -45,11 +45,16 @@ build:
 dist: archivers
 	packaging/dist.sh
 
+# These start no goroutines, so the race detector would only slow them.
+SINGLE_THREADED := /internal/(proxy/sim|proxy/lease|history)$$
+
+# The longest packages are named first, so that they start first.
 test: archivers redis-server nutcracker envoy helm jdk maven python node chromium
 	go build ./...
 	go vet ./...
 	$(MAKE) --no-print-directory lint
-	go test -race -p 2 -timeout 30m ./...
+	GORACE=atexit_sleep_ms=0 go test -race -vet=off -p 3 -timeout 30m ./test/e2e ./test/... $$(go list ./... | grep -vE '$(SINGLE_THREADED)')
+	go test -vet=off $$(go list ./... | grep -E '$(SINGLE_THREADED)')
 	go run ./test/mutants
 
 lint: $(GOLANGCI) shellcheck
