@@ -215,7 +215,7 @@ var rules = []rule{
 	},
 	{
 		"the send deadline", ownerDir + "turn.go",
-		"turn.SendBy = func() time.Time { return o.sendBy(first) }", "",
+		"turn.SendBy = func() time.Time { return o.sendBy(first) }", "var _ time.Time",
 		"TestAWriteIsNotSentIfItCouldOutlastTheLease",
 	},
 	{
