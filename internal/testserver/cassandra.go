@@ -38,7 +38,11 @@ var startedCassandra atomic.Pointer[launch.CassandraCluster]
 
 // Main is a TestMain that stops the shared node and then fails on leaked
 // goroutines. Plain goleak would count those that watch the node.
-func Main(m *testing.M) { goleak.VerifyTestMain(stopsCassandra{m}) }
+func Main(m *testing.M) {
+	// Closing a gocql session does not end its handlers of events, which can wait a minute for schema agreement.
+	const session = "github.com/gocql/gocql.(*Session)."
+	goleak.VerifyTestMain(stopsCassandra{m}, goleak.IgnoreAnyFunction(session+"handleSchemaEvent"), goleak.IgnoreAnyFunction(session+"handleNodeEvent"))
+}
 
 type stopsCassandra struct{ m *testing.M }
 
