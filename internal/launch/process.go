@@ -4,6 +4,7 @@ package launch
 
 import (
 	"fmt"
+	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -130,6 +131,17 @@ func (p *Process) Wait(timeout time.Duration) (int, error) {
 // after half a minute.
 func (p *Process) Await(probe func() error) error {
 	return p.await(awaitTimeout, pollInterval, probe)
+}
+
+// AwaitListening is Await for addr to accept connections.
+func (p *Process) AwaitListening(addr string) error {
+	return p.Await(func() error {
+		conn, err := net.DialTimeout("tcp", addr, probeTimeout)
+		if err != nil {
+			return err
+		}
+		return conn.Close()
+	})
 }
 
 func (p *Process) await(timeout, interval time.Duration, probe func() error) error {

@@ -27,14 +27,7 @@ func Server(addr, program string, args ...string) (*Process, error) {
 	if err != nil {
 		return nil, err
 	}
-	err = p.Await(func() error {
-		conn, err := net.DialTimeout("tcp", addr, probeTimeout)
-		if err != nil {
-			return err
-		}
-		return conn.Close()
-	})
-	if err != nil {
+	if err := p.AwaitListening(addr); err != nil {
 		p.Kill()
 		return nil, err
 	}

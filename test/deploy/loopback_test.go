@@ -2,7 +2,6 @@ package deploy
 
 import (
 	"maps"
-	"net"
 	"slices"
 	"strings"
 	"testing"
@@ -84,12 +83,6 @@ func (l *loopback) start(host string, p process) *launch.Sidecar {
 	if p.args[0] == "xds" {
 		s.Addr = p.flag("--listen")
 	}
-	must(l.t, s.Await(func() error {
-		conn, err := net.Dial("tcp", s.Addr)
-		if err != nil {
-			return err
-		}
-		return conn.Close()
-	}))
+	must(l.t, s.AwaitListening(s.Addr))
 	return s
 }

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net"
 	"os"
 	"path/filepath"
 	"slices"
@@ -125,13 +124,7 @@ func (m *mesh) startOnFirst() {
 func (m *mesh) awaitEnvoy(envoy *launch.Process) {
 	awaitLog(m.t, m.xds, "assigned a sidecar")
 	awaitLog(m.t, envoy, "starting workers")
-	must(m.t, envoy.Await(func() error {
-		conn, err := net.Dial("tcp", m.addr)
-		if err != nil {
-			return err
-		}
-		return conn.Close()
-	}))
+	must(m.t, envoy.AwaitListening(m.addr))
 }
 
 // inUse lists those of the sidecars that have connections from applications.

@@ -181,27 +181,15 @@ type relay struct {
 
 func startRelay(t *testing.T, target string) *relay {
 	t.Helper()
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		t.Fatal(err)
-	}
-	r := &relay{addr: listener.Addr().String()}
-	t.Cleanup(func() {
-		listener.Close()
-		r.cut()
-	})
-	go loop.Accept(listener, func(client net.Conn) {
-		node, err := net.Dial("tcp", target)
-		if err != nil {
-			client.Close()
-			return
-		}
+	r := &relay{}
+	t.Cleanup(r.cut)
+	r.addr = testserver.Relay(t, target, func(client, node net.Conn) {
 		r.mu.Lock()
 		r.mu.conns = append(r.mu.conns, client, node)
 		r.mu.Unlock()
 		go r.passRequests(node, client)
-		go pipe(client, node, &r.deaf)
-	}, func(error) {})
+		pipe(client, node, &r.deaf)
+	}).Addr().String()
 	return r
 }
 
