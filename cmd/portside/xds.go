@@ -62,7 +62,7 @@ every second. "portside xds bootstrap" prints the file that Envoy starts from.`,
 			if options.Log, err = newLogger(cfg, cmd.ErrOrStderr()); err != nil {
 				return err
 			}
-			return xds.Serve(cmd.Context(), options)
+			return xds.Serve(cmd.Context(), cfg, options)
 		},
 	}
 	flags := cmd.Flags()

@@ -3,8 +3,6 @@ package xds
 import (
 	"bytes"
 	"encoding/json"
-	"net"
-	"strconv"
 	"time"
 
 	bootstrap "github.com/envoyproxy/go-control-plane/envoy/config/bootstrap/v3"
@@ -51,8 +49,7 @@ func Bootstrap(addr, node string, files certs.Files) ([]byte, error) {
 }
 
 func controlPlane(addr string, files certs.Files) *cluster.Cluster {
-	host, portText, _ := net.SplitHostPort(addr)
-	port, _ := strconv.ParseUint(portText, 10, 16)
+	host, port := splitAddr(addr)
 	http2 := &http.HttpProtocolOptions_ExplicitHttpConfig{ProtocolConfig: &http.HttpProtocolOptions_ExplicitHttpConfig_Http2ProtocolOptions{
 		Http2ProtocolOptions: &core.Http2ProtocolOptions{ConnectionKeepalive: &core.KeepaliveSettings{
 			Interval: durationpb.New(keepaliveInterval), Timeout: durationpb.New(keepaliveInterval),
@@ -62,7 +59,7 @@ func controlPlane(addr string, files certs.Files) *cluster.Cluster {
 		Name:           controlPlaneCluster,
 		ConnectTimeout: durationpb.New(connectTimeout),
 		LoadAssignment: &endpoint.ClusterLoadAssignment{ClusterName: controlPlaneCluster, Endpoints: []*endpoint.LocalityLbEndpoints{
-			{LbEndpoints: lbEndpoints(&endpoint.Endpoint{Address: socketAddress(host, uint16(port))})},
+			{LbEndpoints: lbEndpoints(&endpoint.Endpoint{Address: socketAddress(host, port)})},
 		}},
 		TypedExtensionProtocolOptions: map[string]*anypb.Any{
 			"envoy.extensions.upstreams.http.v3.HttpProtocolOptions": typed(&http.HttpProtocolOptions{

@@ -6,7 +6,6 @@ import (
 	"net"
 	"net/netip"
 	"slices"
-	"strconv"
 	"time"
 
 	"github.com/portside-db/portside/internal/status"
@@ -105,8 +104,7 @@ func (f *fleet) anotherAnswers(ctx context.Context, other entry) bool {
 func locate(ctx context.Context, listen string, known netip.AddrPort) (addr netip.AddrPort, problem string) {
 	ctx, cancel := context.WithTimeout(ctx, probeTimeout)
 	defer cancel()
-	host, portText, _ := net.SplitHostPort(listen)
-	port, _ := strconv.ParseUint(portText, 10, 16)
+	host, port := splitAddr(listen)
 	ips, err := net.DefaultResolver.LookupNetIP(ctx, "ip", host)
 	if err != nil {
 		return known, err.Error()
@@ -118,7 +116,7 @@ func locate(ctx context.Context, listen string, known netip.AddrPort) (addr neti
 		return known, ""
 	}
 	// A sidecar binds a name's IPv4 address if it has one, and those sort first.
-	return netip.AddrPortFrom(slices.MinFunc(ips, netip.Addr.Compare), uint16(port)), ""
+	return netip.AddrPortFrom(slices.MinFunc(ips, netip.Addr.Compare), port), ""
 }
 
 func probe(ctx context.Context, e entry) (state fitness, problem string) {

@@ -38,7 +38,7 @@ const (
 
 // Options are the settings of a control plane.
 type Options struct {
-	// Load reads the sidecars' file. It is called again and again, to follow changes.
+	// Load reads the sidecars' file again, to follow changes.
 	Load func() (config.Config, error)
 	// Listen is where Envoys reach the control plane: with mutual TLS if TLS is set, and
 	// otherwise only on loopback, unless Insecure is.
@@ -54,12 +54,8 @@ type Options struct {
 	Log   *slog.Logger
 }
 
-// Serve runs a control plane until ctx ends. Envoys then keep the configuration that they have.
-func Serve(ctx context.Context, o Options) error {
-	cfg, err := o.Load()
-	if err != nil {
-		return err
-	}
+// Serve runs a control plane for the sidecars of cfg until ctx ends. Envoys then keep the configuration that they have.
+func Serve(ctx context.Context, cfg config.Config, o Options) error {
 	common, err := newTemplate(cfg, o.EnvoyListen, o.EnvoyTLS)
 	if err != nil {
 		return err

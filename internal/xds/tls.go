@@ -1,8 +1,6 @@
 package xds
 
 import (
-	"net/netip"
-
 	core "github.com/envoyproxy/go-control-plane/envoy/config/core/v3"
 	tls "github.com/envoyproxy/go-control-plane/envoy/extensions/transport_sockets/tls/v3"
 	matcher "github.com/envoyproxy/go-control-plane/envoy/type/matcher/v3"
@@ -63,9 +61,4 @@ func validation(files certs.Files) *tls.CertificateValidationContext {
 
 func file(path string) *core.DataSource {
 	return &core.DataSource{Specifier: &core.DataSource_Filename{Filename: path}}
-}
-
-func isIP(host string) bool {
-	_, err := netip.ParseAddr(host)
-	return err == nil
 }
