@@ -50,9 +50,69 @@ func TestPubSubAcrossSidecarsEqualsThatOfOneRedis(t *testing.T) {
 				}
 			}
 			app["S"].wantClosed()
-			eventually(t, "the subscription to end", func() bool { return app["P"].send("PUBLISH", "news", "late").read() == ":0\r\n" })
+			app["P"].send("PUBLISH", "news", "late").want(":0")
 		}
 	})
+}
+
+func TestResetAndQuitAreAnsweredOnceTheSubscriptionHasEnded(t *testing.T) {
+	t.Parallel()
+	c := newCluster(t, 3)
+	first := c.tapShard(0)
+	publisher := c.startAll().dial(2)
+	for command, reply := range map[string]string{"RESET": "+RESET", "QUIT": resp.OK} {
+		subscriber := c.dial(0)
+		for _, kind := range []string{"SUBSCRIBE", "PSUBSCRIBE", "SSUBSCRIBE"} {
+			subscriber.send(kind, "news").want("*3")
+		}
+		first.linger()
+		publisher.send("SPUBLISH", "news", "before").want(":1")
+		subscriber.send(command).want(encode("smessage", "news", "before"))
+		subscriber.want(reply)
+		publisher.send("PUBLISH", "news", "after").want(":0")
+		publisher.send("SPUBLISH", "news", "after").want(":0")
+	}
+
+	subscriber := c.dial(0)
+	subscriber.send("SUBSCRIBE", "news").want("*3")
+	subscriber.conn.Close()
+	eventually(t, "a hang-up to end the subscription", func() bool { return publisher.send("PUBLISH", "news", "after").read() == ":0\r\n" })
+}
+
+func TestQuitIsAnsweredIfTheStoreIsLostMeanwhile(t *testing.T) {
+	t.Parallel()
+	c := newCluster(t, 3)
+	first := c.tapShard(0)
+	subscriber := c.startAll().dial(2)
+	subscriber.send("SUBSCRIBE", "news").want("*3")
+	release := first.stall()
+	subscriber.send("QUIT")
+	first.awaitSent("UNSUBSCRIBE")
+	first.cut()
+	release()
+	subscriber.want(resp.OK)
+	subscriber.wantClosed()
+}
+
+func TestAMessageIsInTheVersionOfItsDelivery(t *testing.T) {
+	t.Parallel()
+	c := newCluster(t, 3).startAll()
+	owner, throughTap := c.tapOwner(1)
+	subscriber, publisher := dial(t, c.ready(c.start(front, throughTap)).Addr()), c.dial(2)
+	subscriber.send("HELLO", "3").want("%")
+	subscriber.send("SUBSCRIBE", "news").want(">3")
+
+	release, catchingUp := owner.stall(), owner.once(func([]byte) bool { return true }, func(*relay) {})
+	publisher.send("PUBLISH", "news", "held").want(":1")
+	catchingUp()
+	message, next := encode("message", "news", "held"), subscriber.send("HELLO", "2").read()
+	release()
+	switch {
+	case strings.HasPrefix(next, "*14"):
+		subscriber.want(message)
+	case next != ">"+message[1:]: // The wait for an owner has a bound, so the message may come first.
+		t.Fatalf("got %q, want the reply to HELLO or the message in RESP3", next)
+	}
 }
 
 func TestEverySubscriberGetsAllMessagesInOrder(t *testing.T) {

@@ -85,7 +85,7 @@ func TestPieceOnALaneThatIsCutIsAppliedExactlyOnce(t *testing.T) {
 	for _, arrives := range []bool{false, true} {
 		t.Run(fmt.Sprint("arrives=", arrives), func(t *testing.T) {
 			eachRoster(t, func(_ *testing.T, c *cluster) {
-				lane := c.tapShard()
+				lane := c.tapShard(1)
 				app := c.startAll().dial(0)
 				await := lane.once(func(sent []byte) bool { return bytes.Contains(sent, []byte("EXEC")) },
 					func(r *relay) { r.muted, r.severed = true, !arrives })
@@ -155,7 +155,7 @@ func TestStartingSidecarSettlesTheRecordsThatItFinds(t *testing.T) {
 // A mark on another shard would lose that shard's piece, should the sidecar die before applying it.
 func TestRecoveredPieceMarksOnlyItsOwnShardAsApplied(t *testing.T) {
 	c := newCluster(t, 1)
-	lane := c.tapShard()
+	lane := c.tapShard(1)
 	c.plant(preparedOnShard0, preparedOnShard1)
 	c.startAll()
 	c.awaitOnShard(0, bulk("1"), "GET", "b")

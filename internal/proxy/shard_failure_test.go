@@ -67,7 +67,7 @@ func TestSilentShardNeverAnswersTheWrongClient(t *testing.T) {
 
 func TestRequestsThatTimedOutCannotActOrAnswerLater(t *testing.T) {
 	c := newCluster(t, 1)
-	lane := c.tapShard()
+	lane := c.tapShard(1)
 	c.startAll(shortTimeout)
 	writer, reader := c.dial(0), c.dial(0)
 	secret := keyOn(1, "secret")

@@ -29,7 +29,7 @@ func (c *cluster) beginShutdown(s *proxy.Sidecar) (wait func()) {
 
 func TestGracefulStopAnswersEveryCommandThatRan(t *testing.T) {
 	c := newCluster(t, 1)
-	lane := c.tapShard()
+	lane := c.tapShard(1)
 	c.startAll()
 	app, idle := c.dial(0), c.dial(0)
 	idle.send("PING").want("+PONG")
@@ -56,7 +56,7 @@ func TestGracefulStopAnswersEveryCommandThatRan(t *testing.T) {
 
 func TestStoppingOwnerFinishesWhatOtherSidecarsSent(t *testing.T) {
 	c := newCluster(t, 3)
-	lane := c.tapShard()
+	lane := c.tapShard(1)
 	c.startAll()
 	app, late := c.dial(0), c.dial(0)
 	release := lane.stall()
@@ -75,7 +75,7 @@ func TestStoppingOwnerFinishesWhatOtherSidecarsSent(t *testing.T) {
 
 func TestStopThatRunsOutOfTimeSaysWhatItDropped(t *testing.T) {
 	c := newCluster(t, 1)
-	lane := c.tapShard()
+	lane := c.tapShard(1)
 	app := c.startAll().dial(0)
 	lane.stall()
 	app.send("SET", k1, "stuck")

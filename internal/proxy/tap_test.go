@@ -32,7 +32,9 @@ type relay struct {
 	onSent func(*relay)
 	// muted drops answers, and severed what is sent.
 	muted, severed bool
-	caller         net.Conn
+	// lingers keeps the callee from learning that the caller has hung up.
+	lingers bool
+	caller  net.Conn
 }
 
 type writerFunc func([]byte)
@@ -87,6 +89,10 @@ func (p *tap) relay(caller, callee net.Conn) {
 			_, _ = callee.Write(b)
 		}
 	}
+	var lingers bool
+	if p.locked(func() { lingers = r.lingers }); lingers {
+		<-p.t.Context().Done()
+	}
 	_ = callee.(*net.TCPConn).CloseWrite()
 	<-r.ended
 }
@@ -129,6 +135,15 @@ func (p *tap) once(matches func(sent []byte) bool, change func(*relay)) (await f
 			return ok
 		})
 	}
+}
+
+// linger hides the end of the present connections from the callee.
+func (p *tap) linger() {
+	p.locked(func() {
+		for _, r := range p.mu.relays {
+			r.lingers = true
+		}
+	})
 }
 
 // cut closes the present connections, and drops what they still hold.
@@ -186,9 +201,8 @@ func (c *cluster) tapOwner(owner int) (*tap, tweak) {
 	return p, func(cfg *config.Config) { cfg.Sidecars[owner].Peer = p.listener.Addr().String() }
 }
 
-// tapShard puts a tap between shard 1 and its owner, which has yet to start.
-func (c *cluster) tapShard() *tap {
-	const shard = 1
+// tapShard puts a tap between a shard and the sidecars, which have yet to start.
+func (c *cluster) tapShard(shard int) *tap {
 	p := newTap(c.t, c.shards[shard].Addr)
 	c.cfg.Stores[shard] = "redis://" + p.listener.Addr().String()
 	return p

@@ -299,6 +299,11 @@ var rules = []rule{
 		routeDir + "TestOnlyReadsAreSentAgainWhenTheOldHolderIsSilent",
 	},
 	{
+		"RESET and QUIT wait for the store to end the subscription", "internal/proxy/respserver/subscriber.go",
+		"if s.Active() {", "if false {",
+		"internal/proxy/TestResetAndQuitAreAnsweredOnceTheSubscriptionHasEnded",
+	},
+	{
 		"an Envoy stays with a ready sidecar", xdsDir + "steer.go",
 		"current == ready || current == leaving || current == silent || c.offers[c.best()].fitness <= current", "c.best() == e.sidecar",
 		xdsDir + "TestAnEnvoyLeavesOnlyForAFitterSidecar",

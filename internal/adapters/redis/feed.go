@@ -118,9 +118,9 @@ func (f *feed) receive(frame []byte) {
 	case message && f.confirmed:
 		s.late, s.lateBytes = append(s.late, bytes.Clone(frame)), s.lateBytes+len(frame)
 	case message:
-		s.to.Push(frame, true)
+		s.to.Push(frame)
 	case s.command != nil:
-		if f.confirmed = true; f == s.feeds[0] {
+		if f.confirmed = true; f == s.feeds[0] && !s.leaving {
 			s.confirmations = append(s.confirmations, bytes.Clone(frame))
 		}
 	}

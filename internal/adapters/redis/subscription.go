@@ -28,7 +28,7 @@ var (
 // Subscriber is the client of a Subscription.
 type Subscriber interface {
 	// Push gets confirmations and messages in RESP3, valid only during the call.
-	Push(frame []byte, message bool)
+	Push(frame []byte)
 	// Done follows the last confirmation of a command.
 	Done()
 	// Lost says that messages may have been missed, and is the last event.
@@ -73,6 +73,8 @@ type Subscription struct {
 	commands            int
 	confirmations, late [][]byte
 	lateBytes           int
+	// leaving is set once the command is Leave's, whose confirmations the client did not ask for.
+	leaving bool
 }
 
 // Open returns a subscription to nothing.
@@ -105,7 +107,25 @@ func (s *Subscription) Do(args []string) error {
 	if err := s.note(kind, kind == args[0], args[1:]); err != nil {
 		return err
 	}
-	s.command = resp.AppendCommand(nil, args...)
+	s.begin(resp.AppendCommand(nil, args...))
+	return nil
+}
+
+// Leave is like Do, and unsubscribes an active subscription from everything, without confirmations.
+// Only Close may follow. That alone would not say when the store stops counting the subscriber.
+func (s *Subscription) Leave() {
+	var commands []byte
+	for kind, names := range s.channels {
+		if len(names) > 0 {
+			commands = resp.AppendCommand(commands, strings.Replace(kind, "SUB", "UNSUB", 1))
+		}
+	}
+	s.channels, s.bytes, s.leaving = nil, 0, true
+	s.begin(commands)
+}
+
+func (s *Subscription) begin(command []byte) {
+	s.command = command
 	s.commands++
 	for _, f := range s.feeds {
 		f.send(s.command)
@@ -114,7 +134,6 @@ func (s *Subscription) Do(args []string) error {
 	number := s.commands
 	s.all.Loop.After(s.all.Timeout/5, func() { s.giveUp(number, s.feeds[1:]) })
 	s.all.Loop.After(s.all.Timeout, func() { s.giveUp(number, s.feeds) })
-	return nil
 }
 
 func (s *Subscription) note(kind string, add bool, names []string) error {
@@ -173,8 +192,8 @@ func (s *Subscription) finishCommand() {
 	for _, f := range s.feeds {
 		f.confirmed = false
 	}
-	for i, frame := range slices.Concat(confirmations, late) {
-		to.Push(frame, i >= len(confirmations))
+	for _, frame := range slices.Concat(confirmations, late) {
+		to.Push(frame)
 	}
 	to.Done()
 }

@@ -103,15 +103,14 @@ func (c *client) ping(args []string) []byte {
 
 func (c *client) quit([]string) []byte {
 	c.quitting = true
-	return okReply
+	c.leave(func() []byte { return okReply }, len("QUIT"))
+	return nil
 }
 
 func (c *client) reset([]string) []byte {
 	c.block, c.watched = nil, nil
-	c.conn.Hold()
-	c.sayInTurn(func() []byte {
+	c.leave(func() []byte {
 		c.version, c.name, c.authenticated = resp.V2, "", c.server.Login.Password == ""
-		c.unsubscribe()
 		return []byte("+RESET\r\n")
 	}, len("RESET"))
 	return nil

@@ -25,8 +25,22 @@ type subscriber struct {
 }
 
 type parcel struct {
+	// frames are in RESP3, since the client may change its version while they wait.
 	frames   []byte
 	confirms bool
+}
+
+func (p parcel) appendTo(out []byte, version resp.Version) []byte {
+	if version == resp.V3 {
+		return append(out, p.frames...)
+	}
+	for frame, rest := resp.Cut(p.frames); len(frame) > 0; frame, rest = resp.Cut(rest) {
+		if p.confirms && slices.ContainsFunc(resp.Items(frame), resp.IsNull) {
+			frame = bytes.Replace(frame, []byte("_\r\n"), resp.AppendNull(nil, resp.V2), 1)
+		}
+		out = append(append(out, '*'), frame[1:]...)
+	}
+	return out
 }
 
 // courier holds messages until the front has caught up, so that a client which gets
@@ -75,6 +89,27 @@ func (c *client) beginSubscribing(args []string) (err error) {
 	return err
 }
 
+// leave runs a command in its turn, once the store has ended any subscription
+// and the client has the messages that came before that.
+func (c *client) leave(run redis.Local, size int) {
+	c.conn.Hold()
+	c.submit(&call{Value: answer{bytes: size, step: func(_ *call, out []byte) ([]byte, bool) {
+		if s := c.subscriber; s != nil && s.lost == nil {
+			if s.Active() {
+				s.waiting = true
+				s.Leave()
+			}
+			if s.waiting {
+				return out, false
+			}
+		}
+		c.unsubscribe()
+		reply := run()
+		c.keep()
+		return append(out, reply...), true
+	}}})
+}
+
 func (c *client) unsubscribe() {
 	if c.subscriber != nil {
 		c.subscriber.Close()
@@ -83,18 +118,12 @@ func (c *client) unsubscribe() {
 }
 
 // Push implements redis.Subscriber.
-func (s *subscriber) Push(frame []byte, message bool) {
+func (s *subscriber) Push(frame []byte) {
 	if len(s.held.frames)+len(s.leaving.frames) > maxHeldBytes {
 		s.client.conn.Drop(fmt.Errorf("more than %d MiB of messages are waiting for it", maxHeldBytes>>20))
 		return
 	}
 	s.enlist()
-	if s.client.version == resp.V2 {
-		if !message && slices.ContainsFunc(resp.Items(frame), resp.IsNull) {
-			frame = bytes.Replace(frame, []byte("_\r\n"), resp.AppendNull(nil, resp.V2), 1)
-		}
-		s.held.frames, frame = append(s.held.frames, '*'), frame[1:]
-	}
 	s.held.frames = append(s.held.frames, frame...)
 	s.client.keep()
 }
@@ -142,7 +171,7 @@ func (s *subscriber) deliver() {
 		return
 	}
 	c.keep()
-	if !c.conn.Push(append(c.conn.Output(), p.frames...)) {
+	if !c.conn.Push(p.appendTo(c.conn.Output(), c.version)) {
 		c.conn.Drop(errors.New("it does not read its messages"))
 	}
 	if p.confirms {
