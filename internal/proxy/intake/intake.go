@@ -12,9 +12,9 @@ import (
 	"github.com/portside-db/portside/internal/proxy/front"
 )
 
-// catchUpWait is the longest that a new connection waits for the front to catch
-// up, so that an owner which has just gone silent does not stall the connect.
-const catchUpWait = time.Second
+// catchUpTicks is the longest that a new connection waits for the front to catch up, so that an owner
+// which has just gone silent does not stall the connect. It is in ticks, or a pause of this process would use it up.
+const catchUpTicks = int(time.Second / loop.TickInterval)
 
 // Config is what an Intake is made of.
 type Config struct {
@@ -40,8 +40,8 @@ type Intake struct {
 	protocol Protocol
 
 	conns map[*Conn]struct{}
-	// catchUps has the deadline of each that is under way.
-	catchUps         map[*func()]time.Time
+	// catchUps has the ticks that are left to each that is under way.
+	catchUps         map[*func()]int
 	draining, paused bool
 	sweptAt          time.Time
 
@@ -67,7 +67,7 @@ type Speaker interface {
 
 // New returns an intake without connections.
 func New(cfg Config, protocol Protocol) *Intake {
-	in := &Intake{Config: cfg, protocol: protocol, conns: map[*Conn]struct{}{}, catchUps: map[*func()]time.Time{}}
+	in := &Intake{Config: cfg, protocol: protocol, conns: map[*Conn]struct{}{}, catchUps: map[*func()]int{}}
 	in.fitDescriptors()
 	cfg.Loop.OnTick(in.tick)
 	return in
@@ -93,7 +93,7 @@ func (in *Intake) CatchUp(done func()) {
 			done()
 		}
 	}
-	in.catchUps[&end] = in.Loop.Now().Add(catchUpWait)
+	in.catchUps[&end] = catchUpTicks
 	in.Front.Newest().CatchUp(end)
 }
 
@@ -133,8 +133,8 @@ func (in *Intake) Drain() {
 func (in *Intake) tick() {
 	now := in.Loop.Now()
 	in.enforce()
-	for end, deadline := range in.catchUps {
-		if now.After(deadline) {
+	for end, left := range in.catchUps {
+		if in.catchUps[end] = left - 1; left == 0 {
 			in.Front.Newest().Hasten()
 			(*end)()
 		}
