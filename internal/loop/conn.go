@@ -147,7 +147,7 @@ func (c *Conn) received(b []byte) {
 	}
 	c.loop.now = time.Now()
 	if c.linger != nil {
-		c.linger.quietAt = c.loop.now.Add(lingerQuiet)
+		c.discard(b)
 		return
 	}
 	buffered := len(c.in) > 0
@@ -161,7 +161,9 @@ func (c *Conn) received(b []byte) {
 		used = c.handler.Data(b)
 	}
 	switch {
-	case c.closed || c.linger != nil || buffered && used == 0:
+	case c.linger != nil:
+		c.discard(b[used:])
+	case c.closed || buffered && used == 0:
 	case cap(c.in) > 2*keepBytes && len(b)-used < keepBytes || used == len(b) && c.crowded(c.in):
 		c.in = append([]byte(nil), b[used:]...)
 	default:

@@ -26,11 +26,19 @@ func (c *Conn) CloseAfterSend() {
 	if c.closed || c.linger != nil {
 		return
 	}
+	c.linger = &linger{quietAt: c.loop.now.Add(TickInterval)}
+	c.discard(c.in)
 	c.paused, c.in = true, nil
 	c.recount()
-	c.linger = &linger{quietAt: c.loop.now.Add(TickInterval)}
 	c.socket.setReading(!c.ended)
 	c.markDirty()
+}
+
+// discard takes any input of a closing connection as a sign that its peer is still sending.
+func (c *Conn) discard(input []byte) {
+	if len(input) > 0 {
+		c.linger.quietAt = c.loop.now.Add(lingerQuiet)
+	}
 }
 
 // outputEnded is called when a closing connection has nothing left to write.

@@ -198,6 +198,34 @@ func TestLastOutputReachesAPeerThatIsStillSending(t *testing.T) {
 	})
 }
 
+func TestUnusedInputCountsAsAPeerThatIsStillSending(t *testing.T) {
+	for name, arrange := range map[string]func(*rig){
+		"held by a pause": func(r *rig) {
+			r.conn.Pause()
+			r.conn.received([]byte("unused"))
+			r.conn.CloseAfterSend()
+		},
+		"left by the handler": func(r *rig) {
+			r.data = func([]byte) int {
+				r.conn.CloseAfterSend()
+				return 1
+			}
+			r.conn.received([]byte("unused"))
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			eachSocket(t, func(t *testing.T, r *rig) {
+				r.loop.Call(func() {
+					arrange(r)
+					if quiet := r.conn.linger.quietAt.Sub(r.loop.now); quiet != lingerQuiet {
+						t.Errorf("it may close after %v without input, want %v", quiet, lingerQuiet)
+					}
+				})
+			})
+		})
+	}
+}
+
 func TestClosingDoesNotWaitForEverForThePeer(t *testing.T) {
 	eachSocket(t, func(t *testing.T, r *rig) {
 		r.loop.Call(r.conn.CloseAfterSend)
