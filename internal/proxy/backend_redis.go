@@ -49,8 +49,8 @@ func newRedisBackend(n *node, secure *tls.Config) (*redisBackend, error) {
 		Login:         &n.cfg.Auth, RejectUnguarded: cfg.RejectUnguarded,
 	}
 	n.workers.Go(b.Start(n.ctx))
+	n.workers.Go(b.options.Subscriptions.Start(n.ctx))
 	n.spawn(n.ctx, b.Run)
-	n.spawn(n.ctx, b.options.Subscriptions.Run)
 	return b, nil
 }
 

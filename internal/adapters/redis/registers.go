@@ -44,11 +44,14 @@ type Registers struct {
 // Start makes the registers usable until ctx ends, and returns a function that waits for that.
 func (r *Registers) Start(ctx context.Context) (wait func()) {
 	r.ctx, r.calls = ctx, map[int]chan func(*shards.Visit){}
-	return func() {
-		<-ctx.Done()
-		r.Loop.Call(func() {}) // From here on the loop sees that ctx has ended, and starts no worker.
-		r.workers.Wait()
-	}
+	return func() { awaitWorkers(ctx, r.Loop, &r.workers) }
+}
+
+// awaitWorkers waits for ctx to end, and then for the workers that the loop started before that.
+func awaitWorkers(ctx context.Context, l *loop.Loop, workers *sync.WaitGroup) {
+	<-ctx.Done()
+	l.Call(func() {}) // From here on the loop sees that ctx has ended, and starts no worker.
+	workers.Wait()
 }
 
 // Load implements protocol.Registers.

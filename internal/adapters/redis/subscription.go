@@ -35,7 +35,7 @@ type Subscriber interface {
 	Lost(cause error)
 }
 
-// Subscriptions makes subscriptions, and ends them when Run does.
+// Subscriptions makes subscriptions.
 type Subscriptions struct {
 	Loop    *loop.Loop
 	Layout  *Layout
@@ -45,12 +45,10 @@ type Subscriptions struct {
 	workers sync.WaitGroup
 }
 
-// Run waits until ctx, and with it every subscription, has ended.
-func (all *Subscriptions) Run(ctx context.Context) {
-	all.Loop.Call(func() { all.ctx = ctx })
-	<-ctx.Done()
-	all.Loop.Call(func() {}) // From here on the loop sees that ctx has ended, and starts no worker.
-	all.workers.Wait()
+// Start allows subscriptions until ctx ends, and returns a function that waits for all of them to end.
+func (all *Subscriptions) Start(ctx context.Context) (wait func()) {
+	all.ctx = ctx
+	return func() { awaitWorkers(ctx, all.Loop, &all.workers) }
 }
 
 // Subscription is one client's connections to the store for pub/sub. It is used on the loop.
@@ -79,7 +77,7 @@ type Subscription struct {
 
 // Open returns a subscription to nothing.
 func (all *Subscriptions) Open(to Subscriber) (*Subscription, error) {
-	if all.ctx == nil || all.ctx.Err() != nil {
+	if all.ctx.Err() != nil {
 		return nil, fmt.Errorf("TRYAGAIN %w", loop.ErrStopped)
 	}
 	ctx, stop := context.WithCancel(all.ctx)
