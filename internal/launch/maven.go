@@ -63,7 +63,7 @@ func Jars(group, artifact, version string) (string, error) {
 	}
 	mvn := exec.CommandContext(ctx, "mvn", "--batch-mode", "--quiet", "--file", project,
 		"dependency:copy-dependencies", "-DincludeScope=runtime", "-DoutputDirectory="+partial)
-	mvn.WaitDelay = time.Second
+	mvn.WaitDelay = 10 * time.Second
 	if out, err := mvn.CombinedOutput(); err != nil {
 		return "", fmt.Errorf("fetching %s %s with Maven (make test installs it): %w\n%s", artifact, version, err, out)
 	}

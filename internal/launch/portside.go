@@ -54,8 +54,8 @@ func Roster(size int) ([]config.Sidecar, error) {
 }
 
 // WriteConfig writes a configuration file for a roster over stores, each a
-// URL or the address of a Redis shard. It is a deployment of its own.
-func WriteConfig(path string, stores []string, roster []config.Sidecar) error {
+// URL or the address of a Redis shard. It is a deployment of its own. settings are more lines for the file.
+func WriteConfig(path string, stores []string, roster []config.Sidecar, settings ...string) error {
 	var b strings.Builder
 	fmt.Fprintf(&b, "deployment: %s\nstores:\n", rand.Text())
 	for _, store := range stores {
@@ -68,6 +68,7 @@ func WriteConfig(path string, stores []string, roster []config.Sidecar) error {
 	for _, s := range roster {
 		fmt.Fprintf(&b, "  - {name: %s, listen: %q, peer: %q, admin: %q}\n", s.Name, s.Listen, s.Peer, s.Admin)
 	}
+	b.WriteString(strings.Join(settings, "\n"))
 	return os.WriteFile(path, []byte(b.String()), 0o600)
 }
 

@@ -37,7 +37,8 @@ type RedisNode struct {
 }
 
 // StartRedisCluster starts an empty cluster, with a replica of each primary if
-// asked, and waits until every node is ready. It keeps its files in dir.
+// asked, and waits until every node is ready. It keeps its files in dir. No replica
+// takes over unasked, or a stall of nodeTimeout would change the roles.
 func StartRedisCluster(dir string, replicas bool) (*RedisCluster, error) {
 	size := clusterPrimaries
 	if replicas {
@@ -70,7 +71,7 @@ func (c *RedisCluster) addNode(dir string) error {
 	var err error
 	n.Process, err = Redis(addr, "--dir", dir, "--cluster-enabled", "yes", "--cluster-port", n.busPort,
 		"--cluster-config-file", "nodes-"+n.port+".conf", "--cluster-node-timeout", fmt.Sprint(nodeTimeout.Milliseconds()),
-		"--cluster-require-full-coverage", "no", "--cluster-replica-validity-factor", "0",
+		"--cluster-require-full-coverage", "no", "--cluster-replica-validity-factor", "0", "--cluster-replica-no-failover", "yes",
 		"--repl-diskless-sync-delay", "0", "--repl-ping-replica-period", "1")
 	if err != nil {
 		return err

@@ -77,8 +77,7 @@ func TestClientsAuthenticateAsWithRedis(t *testing.T) {
 
 // securedCluster has three owners, yet to start, of shards from start, which returns each one's URL.
 func securedCluster(t *testing.T, start func(shard int) string) *cluster {
-	c := &cluster{t: t, cfg: config.Default()}
-	c.cfg.Timeout = 2 * patience
+	c := &cluster{t: t, cfg: unhurried()}
 	for i := range shardCount {
 		c.cfg.Stores = append(c.cfg.Stores, start(i))
 		c.cfg.Sidecars = append(c.cfg.Sidecars, config.Sidecar{

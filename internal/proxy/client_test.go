@@ -83,6 +83,12 @@ func (c *client) want(prefix string, texts ...string) {
 	}
 }
 
+// hangUp tells the peer at once. Close alone does not while a child that is being forked holds the socket.
+func (c *client) hangUp() {
+	_ = c.conn.CloseWrite()
+	c.conn.Close()
+}
+
 func (c *client) wantClosed() {
 	c.t.Helper()
 	if c.replies.Scan() || c.replies.Err() != nil {

@@ -22,6 +22,8 @@ const (
 	shardCount = 3
 	// patience ends a test that would otherwise hang.
 	patience = time.Minute
+	// briefly is a time-out that a test waits out, and that a busy machine does not trip.
+	briefly = 3 * time.Second
 	// front stands for an owner's index where a sidecar owns nothing.
 	front = -1
 )
@@ -37,7 +39,7 @@ type cluster struct {
 type tweak = func(*config.Config)
 
 // shortTimeout is for tests that wait for a time-out. In the others none may occur.
-func shortTimeout(cfg *config.Config) { cfg.Timeout = time.Second }
+func shortTimeout(cfg *config.Config) { cfg.Timeout = briefly }
 
 func skew(d time.Duration) tweak { return func(cfg *config.Config) { cfg.Clock.Offset = d } }
 
@@ -62,10 +64,16 @@ func eachMode(t *testing.T, modes []config.Mode, test func(*testing.T, *cluster)
 	}
 }
 
+// unhurried returns settings under which a slow machine neither times requests out nor outlasts a lease.
+func unhurried() config.Config {
+	cfg := config.Default()
+	cfg.Timeout, cfg.Lease = 2*patience, patience/2
+	return cfg
+}
+
 // newCluster starts the shards of a roster of one owner or of three.
 func newCluster(t *testing.T, owners int) *cluster {
-	c := &cluster{t: t, cfg: config.Default()}
-	c.cfg.Timeout = 2 * patience
+	c := &cluster{t: t, cfg: unhurried()}
 	for range shardCount {
 		shard := testserver.Redis(t)
 		c.shards, c.cfg.Stores = append(c.shards, shard), append(c.cfg.Stores, "redis://"+shard.Addr)

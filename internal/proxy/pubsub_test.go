@@ -75,7 +75,7 @@ func TestResetAndQuitAreAnsweredOnceTheSubscriptionHasEnded(t *testing.T) {
 
 	subscriber := c.dial(0)
 	subscriber.send("SUBSCRIBE", "news").want("*3")
-	subscriber.conn.Close()
+	subscriber.hangUp()
 	eventually(t, "a hang-up to end the subscription", func() bool { return publisher.send("PUBLISH", "news", "after").read() == ":0\r\n" })
 }
 

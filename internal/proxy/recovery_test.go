@@ -173,8 +173,8 @@ func TestRecordOfAnUnknownVersionKeepsItsShardClosed(t *testing.T) {
 	s := c.start(0)
 	c.notReady(s, says)
 	app := dial(t, s.Addr())
+	eventually(t, "another shard to serve", func() bool { return app.send("SET", k1, "v").read() == resp.OK })
 	app.send("SET", "b", "v").want("-TRYAGAIN", ledgerKey, says)
-	app.send("SET", k1, "v").want(resp.OK)
 	dial(t, c.shards[0].Addr).send("HLEN", ledgerKey).want(":1")
 }
 

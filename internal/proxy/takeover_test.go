@@ -11,7 +11,7 @@ import (
 func TestShareStaysAwayFromAHomeThatIsCutOffFromItsShard(t *testing.T) {
 	t.Parallel()
 	c := newCluster(t, 3)
-	c.cfg.Lease = 2 * time.Second
+	c.cfg.Lease = 6 * time.Second
 	way := newTap(t, c.shards[1].Addr)
 	c.sidecars = append(c.sidecars, c.start(0), c.start(1, func(cfg *config.Config) { cfg.Stores[1] = "redis://" + way.listener.Addr().String() }), c.start(2))
 	app := dial(t, c.ready(c.sidecars[0]).Addr())

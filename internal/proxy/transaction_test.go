@@ -169,8 +169,13 @@ func TestManyClientsOnFewKeysKeepTheirTotals(t *testing.T) {
 	eachMode(t, guardedModes, func(t *testing.T, c *cluster) {
 		c.startAll()
 		results := make(chan []int, clients)
-		for i := range clients {
-			app := c.dial(i % len(c.sidecars))
+		// All catch up first: one that did so under load could be cut short, and then reads may wait.
+		apps := make([]*client, clients)
+		for i := range apps {
+			apps[i] = c.dial(i % len(c.sidecars))
+			apps[i].send("PING").want("+PONG")
+		}
+		for i, app := range apps {
 			go func() {
 				var moved []int
 				defer func() { results <- moved }()

@@ -87,6 +87,9 @@ func Start(t testing.TB, cmd *exec.Cmd) *launch.Process {
 	return p
 }
 
+// Unhurried are settings under which a slow machine fails no request, for tests that end no owner.
+const Unhurried = "timeout: 1m\nlease: 30s"
+
 // Serve starts portside serve with free addresses for applications and admin.
 // It does not wait; see WaitReady.
 func Serve(t testing.TB, args ...string) *launch.Sidecar {

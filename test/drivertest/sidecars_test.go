@@ -1,7 +1,6 @@
 package drivertest
 
 import (
-	"os"
 	"path/filepath"
 	"testing"
 
@@ -16,10 +15,7 @@ func sidecars(t *testing.T, settings string, stores ...string) []string {
 	roster, err := launch.Roster(3)
 	must(t, err)
 	path := filepath.Join(t.TempDir(), "portside.yaml")
-	must(t, launch.WriteConfig(path, stores, roster))
-	config, err := os.ReadFile(path)
-	must(t, err)
-	must(t, os.WriteFile(path, append(config, settings...), 0o600))
+	must(t, launch.WriteConfig(path, stores, roster, testserver.Unhurried, settings))
 
 	var (
 		started []*launch.Sidecar

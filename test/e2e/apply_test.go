@@ -133,7 +133,6 @@ func TestSidecarRestartedWithTheOldFileSaysHowItDiffers(t *testing.T) {
 
 func TestNewModeStartsWithoutApplyAfterAFullStop(t *testing.T) {
 	eachStore(t, func(t *testing.T, s store) {
-		s = s.withShortLease()
 		sidecars := s.serveAll(t)
 		must(t, s.connect(t, sidecars[front].Addr).set("kept", s.keys...))
 		sidecars[0].Kill() // Its lease has to run out first.

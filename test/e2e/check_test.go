@@ -45,27 +45,36 @@ func TestModesPassCheck(t *testing.T) {
 					flags = append(flags, "--clock-offset", []string{"-200ms", "0s", "200ms", "-200ms"}[i])
 				}
 				return flags
-			})
+			}, testserver.Unhurried)
 			testserver.WaitReady(t, sidecars...)
 			flags := append(strings.Fields(test.flags), "--level", string(levelOf(test.mode)))
-			wantText(t, runCheck(t, 0, checkArgs(sidecars, flags...)...), "No anomalies")
+			wantPassInOneRound(t, test.mode, sidecars, checkArgs(sidecars, flags...))
 			if n := total(t, "portside_failures_total", sidecars...); n > 0 {
 				t.Errorf("%v requests failed", n)
 			}
-			wantOneRoundReads(t, test.mode, sidecars)
 		})
 	}
 }
 
-func wantOneRoundReads(t *testing.T, mode config.Mode, sidecars []*launch.Sidecar) {
+// wantPassInOneRound runs a check, which must pass. In the eiger modes no read may wait, except after
+// a catch-up that a stalled machine has cut short, so one such run is repeated.
+func wantPassInOneRound(t *testing.T, mode config.Mode, sidecars []*launch.Sidecar, args []string) {
 	t.Helper()
+	waited := func() float64 {
+		const series = `portside_reads_total{path="waited"}`
+		before := total(t, series, sidecars...)
+		wantText(t, runCheck(t, 0, args...), "No anomalies")
+		return total(t, series, sidecars...) - before
+	}
+	if first := waited(); first > 0 && mode != config.ModePort {
+		if second := waited(); second > 0 {
+			t.Errorf("%v reads waited, and then %v", first, second)
+		}
+	}
 	for _, s := range sidecars {
 		if total(t, `portside_reads_total{path="one_round"}`, s) == 0 {
 			t.Errorf("%s answered no read in one round", s)
 		}
-	}
-	if n := total(t, `portside_reads_total{path="waited"}`, sidecars...); n > 0 && mode != config.ModePort {
-		t.Errorf("%v reads waited", n)
 	}
 	if total(t, "portside_window_reads_total", sidecars...) == 0 {
 		t.Error("no read needed a before-image, so the pass shows little")

@@ -111,8 +111,7 @@ func TestReplicaTakesOverFromAKilledPrimary(t *testing.T) {
 			must(t, client.Close())
 		}
 	}
-	// However slow the first round is, the slots have no primary throughout.
-	must(t, heir.Client.ConfigSet(ctx, "cluster-replica-no-failover", "yes").Err())
+	// However slow the first round is, the slots have no primary until the heir is allowed to take over.
 	victim.Kill()
 	wantLiveSlotsServed()
 	must(t, heir.Client.ConfigSet(ctx, "cluster-replica-no-failover", "no").Err())

@@ -40,10 +40,9 @@ func checkBare(t *testing.T, nodes []string) {
 
 func checkGuarded(t *testing.T, nodes []string, mode config.Mode, flags ...string) {
 	t.Run(string(mode), func(t *testing.T) {
-		sidecars := startCQLSidecars(t, nodes, mode)
+		sidecars := startCQLSidecars(t, nodes, mode, testserver.Unhurried)
 		args := carelessCheck(addrsOf(sidecars), len(nodes), "--level", string(levelOf(mode)))
-		wantText(t, runCheck(t, 0, append(args, flags...)...), "No anomalies")
-		wantOneRoundReads(t, mode, sidecars)
+		wantPassInOneRound(t, mode, sidecars, append(args, flags...))
 	})
 }
 

@@ -26,19 +26,19 @@ func startShards(t *testing.T) []string {
 
 // startSidecars starts an owner per shard and then a front that owns nothing,
 // and does not wait for them. flags, if not nil, gives each one's own flags.
-func startSidecars(t *testing.T, shards []string, flags func(i int) []string) []*launch.Sidecar {
+func startSidecars(t *testing.T, shards []string, flags func(i int) []string, settings ...string) []*launch.Sidecar {
 	t.Helper()
-	return startRoster(t, len(shards), shards, flags)
+	return startRoster(t, len(shards), shards, flags, settings...)
 }
 
 // startCQLSidecars starts three owners and then a front, and waits for them.
-func startCQLSidecars(t *testing.T, nodes []string, mode config.Mode) []*launch.Sidecar {
+func startCQLSidecars(t *testing.T, nodes []string, mode config.Mode, settings ...string) []*launch.Sidecar {
 	t.Helper()
 	var stores []string
 	for _, node := range nodes {
 		stores = append(stores, "scylla://"+node)
 	}
-	sidecars := startRoster(t, 3, stores, inMode(mode))
+	sidecars := startRoster(t, 3, stores, inMode(mode), settings...)
 	testserver.WaitReady(t, sidecars...)
 	return sidecars
 }
@@ -47,14 +47,14 @@ func inMode(mode config.Mode) func(int) []string {
 	return func(int) []string { return []string{"--mode", string(mode)} }
 }
 
-func startRoster(t *testing.T, owners int, stores []string, flags func(i int) []string) []*launch.Sidecar {
+func startRoster(t *testing.T, owners int, stores []string, flags func(i int) []string, settings ...string) []*launch.Sidecar {
 	t.Helper()
 	roster, err := launch.Roster(owners)
 	if err != nil {
 		t.Fatal(err)
 	}
 	file := filepath.Join(t.TempDir(), "portside.yaml")
-	if err := launch.WriteConfig(file, stores, roster); err != nil {
+	if err := launch.WriteConfig(file, stores, roster, settings...); err != nil {
 		t.Fatal(err)
 	}
 	sidecars := make([]*launch.Sidecar, len(roster)+1)

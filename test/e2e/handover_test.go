@@ -35,7 +35,7 @@ func TestRollingRestartGivesAFrontNoError(t *testing.T) {
 
 func TestKilledOwnerIsReplacedUntilItReturns(t *testing.T) {
 	eachStore(t, func(t *testing.T, s store) {
-		sidecars := s.withShortLease().serveAll(t)
+		sidecars := s.serveAll(t)
 		a := s.connect(t, sidecars[front].Addr)
 		must(t, a.set("before", s.keys...))
 		sidecars[lastOwner].Kill()
@@ -68,7 +68,7 @@ func inBackground(call func() error) <-chan error {
 
 func TestOwnerThatWakesAfterItsLeaseDoesNothingOfTheOldEpoch(t *testing.T) {
 	eachStore(t, func(t *testing.T, s store) {
-		sidecars := s.withShortLease().serveAll(t)
+		sidecars := s.serveAll(t)
 		sleeper, witness := sidecars[lastOwner], s.connect(t, sidecars[0].Addr)
 		read, overwritten, written := s.lastKeys[0], s.lastKeys[1], s.lastKeys[2]
 		var near, far [2]app
@@ -116,7 +116,7 @@ func TestSecondSidecarForTheSameKeysIsAStandby(t *testing.T) {
 	for _, named := range []bool{true, false} {
 		t.Run("named="+strconv.FormatBool(named), func(t *testing.T) {
 			t.Parallel()
-			s := onRedis(t).withShortLease()
+			s := onRedis(t)
 			twin := s.owning([]int{0, 1, 2})
 			s.plan, twin.roster[0].Peer = s.owning([]int{0, 1, 2}), testserver.FreeAddr(t)
 			if !named {

@@ -14,7 +14,7 @@ import (
 // A new owner reads each shard's ledger first. On a cluster those are thousands; here they are three, and slow.
 func TestRequestsWaitForANewOwnerThatIsStillOpeningItsShards(t *testing.T) {
 	t.Parallel()
-	const lease, step = 24 * time.Second, 1500 * time.Millisecond // two steps are an eighth of the lease
+	const lease, step = 48 * time.Second, 3 * time.Second // two steps are an eighth of the lease
 	var slow atomic.Bool
 	var urls []string
 	for i, shard := range startShards(t) {

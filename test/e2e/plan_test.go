@@ -17,9 +17,6 @@ import (
 	"github.com/portside-db/portside/internal/testserver"
 )
 
-// shortLease is for tests on Redis that wait one out.
-const shortLease = 2 * time.Second
-
 // A plan is a configuration file that a test can vary within one deployment.
 type plan struct {
 	deployment string

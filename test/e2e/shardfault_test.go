@@ -24,7 +24,7 @@ func onServers(t *testing.T, flags ...string) (store, []*testserver.Server) {
 		server := testserver.Redis(t, slices.Concat(flags, []string{"--dir", t.TempDir()})...)
 		servers, urls = append(servers, server), append(urls, "redis://"+server.Addr)
 	}
-	return redisStore(t, urls).withShortLease(), servers
+	return redisStore(t, urls), servers
 }
 
 // awaitRenewals waits until a shard's lease has been renewed for longer than it lasts.

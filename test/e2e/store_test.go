@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"slices"
-	"strings"
 	"testing"
 
 	"github.com/gocql/gocql"
@@ -65,13 +64,6 @@ func eachStore(t *testing.T, test func(*testing.T, store)) {
 			test(t, start(t))
 		})
 	}
-}
-
-func (s store) withShortLease() store {
-	if strings.HasPrefix(s.stores[0], "redis:") {
-		s.lease = shortLease
-	}
-	return s
 }
 
 func (s store) checkOptions(level check.Level, addrs ...string) check.Options {

@@ -15,7 +15,7 @@ func TestCollectionsPassCheck(t *testing.T) {
 	for _, mode := range guaranteeModes {
 		for dataType, style := range map[string]string{"hash": "--pooled", "list": "--pipeline=4"} {
 			t.Run(string(mode)+"/"+dataType, func(t *testing.T) {
-				sidecars := startSidecars(t, startShards(t), inMode(mode))
+				sidecars := startSidecars(t, startShards(t), inMode(mode), testserver.Unhurried)
 				testserver.WaitReady(t, sidecars...)
 				report := runCheck(t, 0, checkArgs(sidecars, "--type", dataType, style, "--level", string(levelOf(mode)), "--max-ops", "1500")...)
 				wantText(t, report, "No anomalies")

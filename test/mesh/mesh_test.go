@@ -68,10 +68,7 @@ func newMesh(t *testing.T, stores []string, settings string) *mesh {
 
 // write replaces a file in one step.
 func (m *mesh) write(file string, roster []config.Sidecar) {
-	must(m.t, launch.WriteConfig(file+".new", m.stores, roster))
-	text, err := os.ReadFile(file + ".new")
-	must(m.t, err)
-	must(m.t, os.WriteFile(file+".new", append(text, m.settings...), 0o600))
+	must(m.t, launch.WriteConfig(file+".new", m.stores, roster, m.settings))
 	must(m.t, os.Rename(file+".new", file))
 }
 

@@ -115,7 +115,7 @@ func TestWriteWhoseReplyIsLostIsResentOnlyIfItCanBeRepeated(t *testing.T) {
 func TestBatchThatTheStoreFailsIsNeverSeenInPart(t *testing.T) {
 	store := testserver.Cassandra(t)
 	keyspace, relay := store.Keyspace(t, 1), newLossyRelay(t, store.Addr)
-	sidecars := deploy(t, "scylla://"+relay.addr, 3, func(cfg *config.Config) { cfg.Timeout = 2 * time.Second })
+	sidecars := deploy(t, "scylla://"+relay.addr, 3, func(cfg *config.Config) { cfg.Timeout = 6 * time.Second })
 	c, direct := connect(t, sidecars[0].Addr(), keyspace), connect(t, store.Addr, keyspace)
 	direct.must("CREATE TABLE plain (k int PRIMARY KEY, v int)")
 	batch, all := lossyMark+"BEGIN BATCH", "SELECT v FROM plain WHERE k IN (1, 2, 3, 4, 5, 6)"

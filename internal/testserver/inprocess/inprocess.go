@@ -56,7 +56,7 @@ func WaitReady(t testing.TB, s *proxy.Sidecar) {
 }
 
 // CQLConfig returns a deployment of its own on a CQL store, in which a slow
-// machine neither times requests out nor outlasts the window.
+// machine neither times requests out nor outlasts a lease or the window.
 func CQLConfig(t testing.TB, url string, owners int) config.Config {
 	t.Helper()
 	roster, err := launch.Roster(owners)
@@ -65,7 +65,7 @@ func CQLConfig(t testing.TB, url string, owners int) config.Config {
 	}
 	cfg := config.Default()
 	cfg.Deployment, cfg.Stores, cfg.Sidecars = rand.Text(), []string{url}, roster
-	cfg.Timeout, cfg.Window.MaxAge = patience/2, patience
+	cfg.Timeout, cfg.Lease, cfg.Window.MaxAge = patience/2, patience/4, patience
 	return cfg
 }
 
