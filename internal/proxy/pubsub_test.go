@@ -94,25 +94,42 @@ func TestQuitIsAnsweredIfTheStoreIsLostMeanwhile(t *testing.T) {
 	subscriber.wantClosed()
 }
 
+func TestQuitDeliversHeldMessagesIfTheStoreIsLostAfterItConfirmed(t *testing.T) {
+	t.Parallel()
+	c := newCluster(t, 3).startAll()
+	owner, throughTap := c.tapOwner(1)
+	subscriber, store := dial(t, c.ready(c.start(front, throughTap)).Addr()), dial(t, c.shards[0].Addr)
+	subscriber.send("SUBSCRIBE", "news").want("*3")
+	defer owner.stall()()
+	store.send("PUBLISH", "news", "held").want(":1")
+	subscriber.send("QUIT")
+	for shard := range c.shards {
+		c.awaitOnShard(shard, "*0\r\n", "PUBSUB", "CHANNELS")
+	}
+	store.send("CLIENT", "KILL", "TYPE", "normal").want(":")
+	subscriber.want(encode("message", "news", "held"))
+	subscriber.want(resp.OK)
+}
+
 func TestAMessageIsInTheVersionOfItsDelivery(t *testing.T) {
 	t.Parallel()
 	c := newCluster(t, 3).startAll()
 	owner, throughTap := c.tapOwner(1)
-	subscriber, publisher := dial(t, c.ready(c.start(front, throughTap)).Addr()), c.dial(2)
-	subscriber.send("HELLO", "3").want("%")
-	subscriber.send("SUBSCRIBE", "news").want(">3")
-
-	release, catchingUp := owner.stall(), owner.once(func([]byte) bool { return true }, func(*relay) {})
-	publisher.send("PUBLISH", "news", "held").want(":1")
-	catchingUp()
-	message, next := encode("message", "news", "held"), subscriber.send("HELLO", "2").read()
-	release()
-	switch {
-	case strings.HasPrefix(next, "*14"):
-		subscriber.want(message)
-	case next != ">"+message[1:]: // The wait for an owner has a bound, so the message may come first.
-		t.Fatalf("got %q, want the reply to HELLO or the message in RESP3", next)
-	}
+	addr, publisher := c.ready(c.start(front, throughTap)).Addr(), c.dial(2)
+	// The wait for a silent owner has a bound, so on a slow machine a message may come first.
+	eventually(t, "a message to be held across HELLO", func() bool {
+		subscriber := dial(t, addr)
+		subscriber.send("HELLO", "3").want("%")
+		subscriber.send("SUBSCRIBE", "news").want(">3")
+		defer owner.stall()()
+		publisher.send("PUBLISH", "news", "held").want(":")
+		subscriber.send("PING").read() // A turn of the sidecar's loop, in which it reads the message.
+		if !strings.HasPrefix(subscriber.send("HELLO", "2").read(), "*14") {
+			return false
+		}
+		subscriber.want(encode("message", "news", "held"))
+		return true
+	})
 }
 
 func TestEverySubscriberGetsAllMessagesInOrder(t *testing.T) {

@@ -109,8 +109,8 @@ func (s *Subscription) Do(args []string) error {
 	return nil
 }
 
-// Leave is like Do, and unsubscribes an active subscription from everything, without confirmations.
-// Only Close may follow. That alone would not say when the store stops counting the subscriber.
+// Leave is like Do, but unsubscribes an active subscription from everything, without confirmations,
+// and then closes it. Close alone would not say when the store stops counting the subscriber.
 func (s *Subscription) Leave() {
 	var commands []byte
 	for kind, names := range s.channels {
@@ -194,4 +194,7 @@ func (s *Subscription) finishCommand() {
 		to.Push(frame)
 	}
 	to.Done()
+	if s.leaving {
+		s.Close()
+	}
 }
