@@ -274,7 +274,7 @@ func TestGracefulStopEndsBlockedClients(t *testing.T) {
 	remote := c.blocked(1, "BLPOP K0 0")
 	wait := c.beginShutdown(c.sidecars[0])
 	for _, app := range stopping {
-		for app.replies.Scan() {
+		for app.next() {
 			if reply := app.replies.Text(); reply != "*-1\r\n" {
 				t.Errorf("a stop answered a blocked client with %q, want a time-out", reply)
 			}

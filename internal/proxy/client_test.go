@@ -26,10 +26,13 @@ func dial(t *testing.T, addr string) *client {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { conn.Close() })
-	if err := conn.SetDeadline(time.Now().Add(patience)); err != nil {
-		t.Fatal(err)
-	}
 	return &client{t: t, conn: conn.(*net.TCPConn), replies: testserver.RedisReplies(conn)}
+}
+
+// next waits for the next reply. Each wait has a bound of its own, since a whole test may take longer.
+func (c *client) next() bool {
+	_ = c.conn.SetReadDeadline(time.Now().Add(patience))
+	return c.replies.Scan()
 }
 
 func encode(args ...string) string { return string(resp.AppendCommand(nil, args...)) }
@@ -40,9 +43,16 @@ const null = "$-1\r\n"
 
 func (c *client) write(raw string) {
 	c.t.Helper()
+	_ = c.conn.SetWriteDeadline(time.Now().Add(patience))
 	if _, err := io.WriteString(c.conn, raw); err != nil {
 		c.t.Fatal(err)
 	}
+}
+
+// writeInBackground is for more than the peer takes before its replies are read. It ends with the connection.
+func (c *client) writeInBackground(raw string) {
+	_ = c.conn.SetWriteDeadline(time.Time{})
+	go func() { _, _ = io.WriteString(c.conn, raw) }()
 }
 
 func (c *client) send(args ...string) *client {
@@ -64,7 +74,7 @@ func (c *client) block(commands ...string) *client {
 
 func (c *client) read() string {
 	c.t.Helper()
-	if !c.replies.Scan() {
+	if !c.next() {
 		c.t.Fatalf("the connection ended before the reply: %v", c.replies.Err())
 	}
 	return c.replies.Text()
@@ -91,7 +101,7 @@ func (c *client) hangUp() {
 
 func (c *client) wantClosed() {
 	c.t.Helper()
-	if c.replies.Scan() || c.replies.Err() != nil {
+	if c.next() || c.replies.Err() != nil {
 		c.t.Fatalf("got %.100q and %v, want the end of the connection", c.replies.Text(), c.replies.Err())
 	}
 }

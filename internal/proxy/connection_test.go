@@ -2,7 +2,6 @@ package proxy_test
 
 import (
 	"fmt"
-	"io"
 	"net"
 	"os/exec"
 	"slices"
@@ -79,7 +78,7 @@ func TestClientThatDoesNotReadIsBoundedAndOthersAreServed(t *testing.T) {
 	c := newCluster(t, 1).startAll()
 	deaf, other := c.dial(0), c.dial(0)
 	other.send("SET", "big", strings.Repeat("v", valueBytes)).want(resp.OK)
-	go func() { _, _ = io.WriteString(deaf.conn, strings.Repeat("GET big\r\nINCR n\r\n", pairs)) }()
+	deaf.writeInBackground(strings.Repeat("GET big\r\nINCR n\r\n", pairs))
 
 	ran := func() int {
 		n, _ := resp.Header([]byte(other.send("INCRBY", "n", "0").read()))

@@ -2,7 +2,6 @@ package proxy_test
 
 import (
 	"fmt"
-	"io"
 	"maps"
 	"slices"
 	"strings"
@@ -39,7 +38,7 @@ func (c *client) pipeline(commands [][]string) (all []exchanged) {
 	for _, args := range commands {
 		text.WriteString(encode(args...))
 	}
-	go func() { _, _ = io.WriteString(c.conn, text.String()) }()
+	c.writeInBackground(text.String())
 	return c.collect(commands)
 }
 

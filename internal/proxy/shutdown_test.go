@@ -3,7 +3,6 @@ package proxy_test
 import (
 	"context"
 	"fmt"
-	"io"
 	"strings"
 	"testing"
 
@@ -34,14 +33,14 @@ func TestGracefulStopAnswersEveryCommandThatRan(t *testing.T) {
 	app, idle := c.dial(0), c.dial(0)
 	idle.send("PING").want("+PONG")
 	release := lane.stall()
-	go func() { _, _ = io.WriteString(app.conn, strings.Repeat(encode("INCR", k1), 50_000)) }()
+	app.writeInBackground(strings.Repeat(encode("INCR", k1), 50_000))
 	lane.awaitSent("INCR")
 
 	wait := c.beginShutdown(c.sidecars[0])
 	idle.wantClosed()
 	release()
 	answered := 0
-	for app.replies.Scan() {
+	for app.next() {
 		if answered++; app.replies.Text() != fmt.Sprintf(":%d\r\n", answered) {
 			t.Fatalf("reply %d is %q", answered, app.replies.Text())
 		}
