@@ -1,6 +1,7 @@
 package check
 
 import (
+	"errors"
 	"slices"
 	"strings"
 	"sync/atomic"
@@ -129,7 +130,7 @@ func TestFinalAuditAndCleanUpAreRetried(t *testing.T) {
 	}
 	failures.Store(1 << 30)
 	o.Patience = time.Millisecond
-	if _, err := Run(t.Context(), o); err == nil || !strings.Contains(err.Error(), "no verdict: the final audit") {
+	if _, err := Run(t.Context(), o); err == nil || errors.As(err, new(TooLittleError)) || !strings.Contains(err.Error(), "no verdict: the final audit") {
 		t.Errorf("got %v", err)
 	}
 }

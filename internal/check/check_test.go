@@ -203,7 +203,7 @@ func TestRefusedCommandIsNotAPass(t *testing.T) {
 
 func TestRunTooShortIsNotAPass(t *testing.T) {
 	o := Options{Addrs: []string{miniredis.RunT(t).Addr()}, Duration: time.Nanosecond}
-	if _, err := Run(t.Context(), o); err == nil || !strings.Contains(err.Error(), "no verdict") {
+	if _, err := Run(t.Context(), o); !errors.As(err, new(TooLittleError)) || !strings.Contains(err.Error(), "no verdict") {
 		t.Errorf("got %v", err)
 	}
 }

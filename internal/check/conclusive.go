@@ -8,6 +8,15 @@ import (
 	"github.com/portside-db/portside/internal/history"
 )
 
+// TooLittleError means that a run found no anomaly, but that too few of its requests succeeded for a verdict.
+type TooLittleError struct{ error }
+
+func (e TooLittleError) Unwrap() error { return e.error }
+
+func tooLittle(cause error, format string, args ...any) error {
+	return TooLittleError{inconclusive(cause, format, args...)}
+}
+
 // conclusive refuses a pass that rests on too little. A server that fails every
 // write, or every multi-key read, has no anomalies either.
 func (r *run) conclusive(workers []*worker, succeeded int) error {
@@ -38,16 +47,16 @@ func (r *run) conclusive(workers []*worker, succeeded int) error {
 		}
 		firstError = cmp.Or(firstError, cause)
 		if len(commands) == 0 {
-			return inconclusive(cause, "no request was sent to %s", e.name)
+			return tooLittle(cause, "no request was sent to %s", e.name)
 		}
 		for _, command := range commands {
 			if t := tallies[command]; t.succeeded*10 < t.sent {
-				return inconclusive(cause, "only %d of %d %s requests to %s succeeded", t.succeeded, t.sent, command, e.name)
+				return tooLittle(cause, "only %d of %d %s requests to %s succeeded", t.succeeded, t.sent, command, e.name)
 			}
 		}
 	}
 	if succeeded < minOps {
-		return inconclusive(firstError, "only %d requests succeeded, and a pass needs %d", succeeded, minOps)
+		return tooLittle(firstError, "only %d requests succeeded, and a pass needs %d", succeeded, minOps)
 	}
 	return nil
 }

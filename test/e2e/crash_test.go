@@ -69,23 +69,23 @@ func TestBankSurvivesKillsOnCQL(t *testing.T) {
 	}
 }
 
-// survive strikes until a kill leaves a transfer in doubt. The bank must pass every time.
+// survive strikes until the bank passes after a kill that left a transfer in doubt. No strike may bring an anomaly.
 func (c crash) survive(t *testing.T, sidecars []*launch.Sidecar, options check.Options, wantServed func(*launch.Sidecar)) {
 	options.Workload, options.Duration = check.Bank, patience
 	// The front gets half of the clients, so that its death seldom hits only audits.
 	options.Addrs = append(addrsOf(sidecars), sidecars[front].Addr, sidecars[front].Addr)
 	options.Clients = 3
 	for range maxStrikes {
-		if c.strike(t, sidecars, options, wantServed).Unknown > 0 {
+		if c.strike(t, sidecars, options, wantServed) {
 			return
 		}
 	}
-	t.Errorf("none of %d kills left a transfer in doubt, so the passes show little", maxStrikes)
+	t.Errorf("none of %d kills gave a pass with a transfer in doubt", maxStrikes)
 }
 
 // strike runs the bank, and kills and restarts the victims. While one owner is
 // dead, it calls wantServed with each survivor.
-func (c crash) strike(t *testing.T, sidecars []*launch.Sidecar, options check.Options, wantServed func(*launch.Sidecar)) *check.BankResult {
+func (c crash) strike(t *testing.T, sidecars []*launch.Sidecar, options check.Options, wantServed func(*launch.Sidecar)) (telling bool) {
 	before := total(t, orderedWrites, sidecars...)
 	enough := make(chan struct{})
 	options.Stop = enough
@@ -116,7 +116,10 @@ func (c crash) strike(t *testing.T, sidecars []*launch.Sidecar, options check.Op
 	close(enough)
 
 	result, err := verdict()
-	must(t, err)
+	// The run is short, so the kill may have hit an address's only request of some kind.
+	if _, short := errors.AsType[check.TooLittleError](err); !short {
+		must(t, err)
+	}
 	var report strings.Builder
 	must(t, result.WriteReport(&report))
 	t.Log(&report)
@@ -129,7 +132,7 @@ func (c crash) strike(t *testing.T, sidecars []*launch.Sidecar, options check.Op
 		}
 		return nil
 	}))
-	return result.Bank
+	return err == nil && result.Bank.Unknown > 0
 }
 
 func awaitTransfers(t *testing.T, want float64, sidecars ...*launch.Sidecar) {
