@@ -133,10 +133,15 @@ func (c *client) say(reply []byte) { c.submit(&call{Value: answer{reply: reply, 
 // sayInTurn runs a command without an owner once those before it have been answered.
 func (c *client) sayInTurn(run redis.Local, size int) {
 	c.submit(&call{Value: answer{bytes: size, step: func(_ *call, out []byte) ([]byte, bool) {
-		reply := run()
-		c.keep()
-		return append(out, reply...), true
+		return c.runLocal(out, run), true
 	}}})
+}
+
+// runLocal appends the reply of a command that may change what the connection holds.
+func (c *client) runLocal(out []byte, run redis.Local) []byte {
+	reply := run()
+	c.keep()
+	return append(out, reply...)
 }
 
 func (c *client) submit(k *call) {

@@ -104,9 +104,7 @@ func (c *client) leave(run redis.Local, size int) {
 			}
 		}
 		c.unsubscribe()
-		reply := run()
-		c.keep()
-		return append(out, reply...), true
+		return c.runLocal(out, run), true
 	}}})
 }
 
