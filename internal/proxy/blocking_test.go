@@ -261,7 +261,7 @@ func TestWaitOutlastsTheSidecarsTimeout(t *testing.T) {
 	t.Parallel()
 	c := newCluster(t, 3).startAll(shortTimeout)
 	waiter := c.blocked(0, "BLPOP K1 0")
-	c.dial(0).send("BLPOP", k2, fmt.Sprint(1.5*briefly.Seconds())).want("*-1\r\n")
+	c.dial(0).send("BLPOP", k2, fmt.Sprint(2.5*briefly.Seconds())).want("*-1\r\n")
 	c.dial(2).send("RPUSH", k1, "a").want(":1")
 	waiter.want(encode(k1, "a"))
 }
